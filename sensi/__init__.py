@@ -1,0 +1,1 @@
+"""Which uncertain inputs a traffic forecast depends on, when and where."""

@@ -1,0 +1,1 @@
+"""Roads, junctions and cells."""
