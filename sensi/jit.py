@@ -1,0 +1,42 @@
+"""How kernels are compiled: without the GIL, and cached on disk wherever that is possible."""
+
+import os
+import tempfile
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numba
+
+
+def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
+    """Compile an entry point on first use, and keep the machine code for later processes."""
+    if function is None:
+        return partial(kernel, **options)
+    compile_ = partial(numba.njit, nogil=True, error_model="numpy", **options)
+    try:
+        return compile_(cache=True)(function)
+    except RuntimeError:
+        # Neither the installation nor the home is writable, as in a hardened pod.
+        return compile_(cache=_use_scratch_cache())(function)
+
+
+def inline(function: Callable[..., Any] | None = None, **options: Any) -> Any:
+    """Compile a small function into the kernels that call it."""
+    if function is None:
+        return partial(inline, **options)
+    return numba.njit(nogil=True, error_model="numpy", **{"forceinline": True, **options})(function)
+
+
+def _use_scratch_cache() -> bool:
+    try:
+        folder = Path(tempfile.gettempdir()) / f"sensi-kernels-{os.getuid()}"
+        folder.mkdir(mode=0o700, exist_ok=True)
+    except OSError:
+        return False
+    # Cached code is executed, so never take it from a folder that someone else made.
+    if folder.lstat().st_uid != os.getuid() or not os.access(folder, os.W_OK):
+        return False
+    numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
+    return True
