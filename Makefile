@@ -1,0 +1,45 @@
+# Every target sets up .venv first, from Python 3.11 or later: make demo PYTHON=python3.13
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+INSTALL = $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+
+.PHONY: demo test test-long lint paper bench bench-scale image
+
+demo: $(VENV)/.base
+	$(BIN)/sensi run studies/quickstart.yaml --out out/quickstart.zarr
+
+test: $(VENV)/.full
+	$(BIN)/python -m pytest -n 2 -m "not long"
+
+test-long: $(VENV)/.full
+	$(BIN)/python -m pytest -m long
+
+lint: $(VENV)/.full
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+paper: $(VENV)/.base
+	$(BIN)/python studies/paper/reproduce.py
+
+bench: $(VENV)/.full
+	$(BIN)/python -m benchmarks peers
+
+bench-scale: $(VENV)/.full
+	$(BIN)/python -m benchmarks scale
+
+image:
+	bash deploy/check-image.sh
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Sensi needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.base: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) .
+	touch $@
+
+$(VENV)/.full: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) ".[test,lint]"
+	touch $@ $(VENV)/.base

@@ -1,0 +1,237 @@
+"""The `sensi` command. Each command imports what it needs, so that --help is quick."""
+
+import shlex
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from sensi.errors import InputError, StudyError
+from sensi.version import __version__
+
+if TYPE_CHECKING:
+    from sensi.study.result import Result
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+def _option(name: str, value: str, text: str, **more: Any) -> Any:
+    return typer.Option(name, metavar=value, help=text, show_default=False, **more)
+
+
+def _flag(name: str, text: str, **more: Any) -> Any:
+    return typer.Option(name, help=text, **more)
+
+
+SpecFile = Annotated[Path, typer.Argument(metavar="SPEC", help="A study in YAML.")]
+StoreUrl = Annotated[str, typer.Argument(metavar="STORE", help="A study's store: a folder or a URL.")]
+Settings = Annotated[list[str] | None, _option("--set", "KEY=VALUE", "Change a value: design.samples=512.")]
+ReadSettings = Annotated[list[str] | None, _option("--set", "OPTION=VALUE", "How to read it: length_unit=ft.")]
+Workers = Annotated[int | None, _option("--workers", "N", "Local worker processes; one per core by default.", min=1)]
+Scheduler = Annotated[str | None, _option("--scheduler", "ADDRESS", "Run on this Dask scheduler.")]
+Tls = Annotated[Path | None, _option("--tls", "FOLDER", "The scheduler's ca.pem, cert.pem and key.pem.")]
+ClusterFile = Annotated[Path | None, _option("--cluster", "FILE", "Start workers on a job queue or Kubernetes.")]
+DropFailed = Annotated[bool, _flag("--drop-failed", "Leave out the rows of failed runs, and say how many.")]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"sensi {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _sensi(
+    version: Annotated[bool, _flag("--version", "Print the version.", callback=_print_version)] = False,
+) -> None:
+    """Which uncertain inputs a traffic forecast depends on, when and where.
+
+    Exit status: 0 done, 2 bad input, 1 failed, 130 interrupted.
+    """
+
+
+@app.command()
+def run(
+    spec: SpecFile,
+    out: Annotated[str | None, _option("--out", "STORE", "A folder or URL; SPEC's name with .zarr by default.")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    tls: Tls = None,
+    cluster: ClusterFile = None,
+    dry_run: Annotated[bool, _flag("--dry-run", "Print the cluster's job script or manifest, and stop.")] = False,
+    settings: Settings = None,
+    drop_failed: DropFailed = False,
+    report: Annotated[
+        Path | None, _option("--report", "FILE", "Where the report goes; beside STORE by default.")
+    ] = None,
+    no_report: Annotated[bool, _flag("--no-report", "Write no report.")] = False,
+) -> None:
+    """Run a study, or what its store still lacks, and print the indices."""
+    with _resumable():
+        from sensi.cluster.connect import dry_run as job_text
+        from sensi.study.study import Study
+
+        study = Study.from_file(spec, _parsed(settings) | ({"analysis.drop_failed": True} if drop_failed else {}))
+        if dry_run and cluster is None:
+            raise InputError("--dry-run needs --cluster FILE. To validate a spec, use sensi check.")
+        if dry_run and cluster is not None:
+            print(job_text(cluster))
+            return
+        result = study.run(out or f"{spec.stem}.zarr", workers=workers, scheduler=scheduler, tls=tls, cluster=cluster)
+        _print_result(result)
+        if not no_report:
+            _write_report(result, report)
+
+
+@app.command()
+def check(spec: SpecFile, settings: Settings = None, workers: Workers = None) -> None:
+    """Validate a spec; print its runs and pairs, and the estimated time, memory and disk."""
+    from sensi.study.study import Study
+
+    study = Study.from_file(spec, _parsed(settings))
+    print(f"{study.name}: the spec is valid.\n{study.check(workers)}")
+
+
+@app.command()
+def status(store: StoreUrl) -> None:
+    """Say how far a store has come, and name any failed runs."""
+    from sensi.study.status import describe_store
+
+    text, has_failed = describe_store(store)
+    print(text)
+    raise typer.Exit(int(has_failed))
+
+
+@app.command()
+def analyze(
+    store: StoreUrl,
+    methods: Annotated[list[str] | None, _option("--method", "NAME", "A method to add: pawn, sobol:delay.")] = None,
+    metrics: Annotated[list[str] | None, _option("--metric", "NAME", "A distance to add: l2, linf.")] = None,
+    drop_failed: DropFailed = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    tls: Tls = None,
+    cluster: ClusterFile = None,
+) -> None:
+    """Add methods or metrics from the stored fields, without simulating."""
+    with _resumable():
+        from sensi.study.analyze import analyze as add
+
+        placement = {"workers": workers, "scheduler": scheduler, "tls": tls, "cluster": cluster}
+        _print_result(add(store, methods or (), metrics or (), drop_failed=drop_failed, **placement))  # type: ignore[arg-type]
+
+
+@app.command()
+def report(
+    store: StoreUrl, out: Annotated[Path | None, _option("--out", "FILE", "Beside STORE by default.")] = None
+) -> None:
+    """Write one HTML file that shows which inputs matter, when and where."""
+    from sensi.study.result import Result
+
+    _write_report(Result(store), out)
+
+
+@app.command()
+def export(
+    store: StoreUrl,
+    out: Annotated[Path | None, _option("--out", "FOLDER", "Beside STORE by default.")] = None,
+) -> None:
+    """Write every table as CSV, and the results per road as CSV and GeoJSON."""
+    from sensi.report.export import export_tables
+    from sensi.study.result import Result
+
+    result = Result(store)
+    for path in export_tables(result, out or _beside(result, "-tables")):
+        print(path)
+
+
+@app.command()
+def network(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A network file, or a GMNS or TNTP folder.")],
+    settings: ReadSettings = None,
+    draw: Annotated[Path | None, _option("--draw", "PICTURE", "Draw it, as .png, .svg or .pdf.")] = None,
+    gmns: Annotated[Path | None, _option("--gmns", "FOLDER", "Export it as GMNS.")] = None,
+) -> None:
+    """Print what was read from a network file, and what was assumed and repaired."""
+    from sensi.network.describe import describe
+    from sensi.network.export import write_gmns
+    from sensi.network.read import read_network
+
+    roads = read_network(file, **_parsed(settings))
+    print(describe(roads))
+    if draw:
+        from sensi.report import plot
+        from sensi.report.figures import save_figure
+
+        save_figure(plot.network(roads), draw)
+        print(f"Picture: {draw}")
+    if gmns:
+        write_gmns(roads, gmns)
+        print(f"GMNS: {gmns}")
+
+
+@app.command()
+def init(
+    file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="A network; a small grid by default.")] = None,
+    out: Annotated[Path, _option("--out", "SPEC", "study.yaml by default.")] = Path("study.yaml"),
+    settings: ReadSettings = None,
+) -> None:
+    """Write a commented starter study that runs as it is."""
+    from sensi.study.starter import write_starter
+
+    write_starter(out, file, _parsed(settings))
+    print(f"Wrote {out}. Next: sensi run {shlex.quote(str(out))}")
+
+
+def _parsed(settings: list[str] | None) -> dict[str, Any]:
+    from sensi.study.settings import parse_settings
+
+    return parse_settings(settings or [])
+
+
+def _print_result(result: "Result") -> None:
+    for label, each in [("", result), *result.repeats.items()]:
+        if not label or each is not result:
+            print(f"\nWith {label}:\n{each}" if label else each)
+    print(f"\nStore: {result.path}", flush=True)
+
+
+def _beside(result: "Result", ending: str) -> Path:
+    from sensi.cluster.storage import is_local
+
+    store = Path(result.path)
+    return (store.parent if is_local(result.path) else Path.cwd()) / f"{store.name.removesuffix('.zarr')}{ending}"
+
+
+def _write_report(result: "Result", path: Path | None) -> None:
+    from sensi.report.page import write_report
+
+    print(f"Report: {write_report(result, path or _beside(result, '.html'))}")
+
+
+@contextmanager
+def _resumable() -> Iterator[None]:
+    """A job queue's SIGTERM ends a study as tidily as Ctrl-C does."""
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    except KeyboardInterrupt:
+        print("\nInterrupted. Finished work is kept: run the same command again to resume.", file=sys.stderr)
+        raise typer.Exit(130) from None
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def main() -> None:
+    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    try:
+        app(prog_name="sensi")
+    except (InputError, StudyError, OSError) as error:
+        from sensi.cluster.storage import redact
+
+        print(redact(f"sensi: {error}"), file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

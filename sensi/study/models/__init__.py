@@ -1,0 +1,1 @@
+"""What turns factor values into density fields: the traffic model, or the user's own."""

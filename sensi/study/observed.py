@@ -1,0 +1,70 @@
+"""An observed density field, against which runs are ranked."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sensi.errors import InputError, did_you_mean
+from sensi.inputs.tables import Table, read_table
+from sensi.network.network import Network
+from sensi.network.select import road_positions
+
+OBSERVED_RUN = -1  # stands for the observation in the table of pairs
+
+
+class Observed(NamedTuple):
+    density: NDArray[np.float64]  # (time, cell), NaN where nothing was observed
+    by_road: bool
+
+    @property
+    def has_time(self) -> NDArray[np.bool_]:
+        return np.asarray(~np.isnan(self.density).all(axis=1))
+
+    def as_seen(self, fields: NDArray[np.float64], network: Network) -> NDArray[np.float64]:
+        """Fields (run, time, cell) as the observer would have recorded them: only there, and as coarsely."""
+        if self.by_road:
+            cells = np.diff(network.cell_starts)
+            fields = np.repeat(np.add.reduceat(fields, network.cell_starts[:-1], axis=-1) / cells, cells, -1)
+        return np.where(np.isnan(self.density), 0.0, fields)
+
+
+def read_observed(path: Path, network: Network, times: NDArray[np.float64]) -> Observed:
+    """From a table of road, time, density, and optionally cell, counted from 1 at the road's tail."""
+    table = read_table(path, required=("road", "time", "density"))
+    if not len(table):
+        raise InputError(f"{path} has no rows. Give a road, a time and a density on each.")
+    ids = table.text("road")
+    roads, moments = road_positions(network, ids), _time_positions(table, times)
+    values = table.numbers("density", "density")
+    cells = table.numbers("cell") if "cell" in table else None
+    density = np.full((len(times), len(network.cell_lengths)), np.nan)
+    for row, road in enumerate(roads):
+        if road < 0:
+            raise table.error(row, f"no road is named '{ids[row]}'. {did_you_mean(ids[row], network.roads.index)}")
+        if values[row] < 0:
+            raise table.error(row, f"the density {values[row]:g} is negative.")
+        if network.physical and values[row] > 2 * (jam := network.roads["jam_density"].iloc[road]):
+            raise table.error(
+                row,
+                f"{values[row]:g} vehicles a metre is far above this road's jam density of {jam:.3g}. "
+                "Name the unit in the header, as in 'density (veh/km)'.",
+            )
+        target = density[moments[row], network.cell_starts[road] : network.cell_starts[road + 1]]
+        if cells is not None:
+            if cells[row] not in range(1, len(target) + 1):
+                raise table.error(row, f"road {ids[row]} has the cells 1 to {len(target)}, not {cells[row]:g}.")
+            target = target[int(cells[row]) - 1 : int(cells[row])]
+        if not np.isnan(target).all():
+            raise table.error(row, "an earlier row gives this place and time already. Keep one.")
+        target[:] = values[row]
+    return Observed(density, by_road=cells is None)
+
+
+def _time_positions(table: Table, times: NDArray[np.float64]) -> NDArray[np.int64]:
+    given = table.numbers("time", "time")
+    nearest = np.searchsorted((times[1:] + times[:-1]) / 2, given)
+    for row in np.flatnonzero(~np.isclose(times[nearest], given, rtol=1e-9, atol=0)):
+        raise table.error(int(row), f"{given[row]:g} is not an output time. Add it to the study's 'times'.")
+    return nearest

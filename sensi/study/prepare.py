@@ -1,0 +1,179 @@
+"""A spec, checked as a whole and turned into the objects that run it. Nothing is written here."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sensi.errors import InputError, did_you_mean, under
+from sensi.inputs.limits import MAX_RUN_BYTES
+from sensi.inputs.schema import parse, parse_typed
+from sensi.network.network import Network
+from sensi.sensitivity.analysis import Analysis, check_methods, metrics_needed, pairs_needed
+from sensi.sensitivity.designs.base import Design
+from sensi.sensitivity.designs.registry import DESIGNS
+from sensi.sensitivity.factors import Factor
+from sensi.sensitivity.sample import Sample
+from sensi.study.factors import DeclaredFactors, declare_factors, in_base_units, refuse_units
+from sensi.study.metrics import ALWAYS_STORED, METRICS
+from sensi.study.models.base import Model, Setting
+from sensi.study.models.function import name_of
+from sensi.study.models.registry import MODELS, model_type
+from sensi.study.observed import OBSERVED_RUN, Observed, read_observed
+from sensi.study.spec import Distance, Spec, build_network, build_times
+from sensi.transport.distance import Transport
+
+
+@dataclass(frozen=True)
+class Prepared:
+    name: str
+    spec: dict[str, Any]
+    folder: Path
+    network: Network
+    times: NDArray[np.float64]
+    factors: dict[str, Factor]
+    places: dict[str, tuple[str, Any]]
+    design: Design
+    sample: Sample
+    analysis: Analysis
+    methods: tuple[str, ...]
+    metrics: tuple[str, ...]
+    outputs: tuple[str, ...]
+    model: Model | None  # None when a store is only analysed
+    distance: Distance
+    transport: Transport
+    observed: Observed | None
+    kept_runs: int | None
+
+    @property
+    def samples(self) -> int | None:
+        return getattr(self.design, "samples", None)
+
+    @property
+    def run_bytes(self) -> int:
+        return 8 * len(self.times) * len(self.network.cell_lengths)
+
+    def pairs(self) -> NDArray[np.int64]:
+        pairs = pairs_needed(self.sample, self.methods)
+        if self.observed is None:
+            return pairs
+        runs = np.arange(len(self.sample.runs))
+        return np.concatenate([pairs, np.column_stack([np.full_like(runs, OBSERVED_RUN), runs])])
+
+    def with_samples(self, samples: int) -> "Prepared":
+        design = self.design.model_copy(update={"samples": samples})
+        return replace(self, design=design, sample=design.sample(self.factors, self.folder))
+
+
+def prepare(data: Mapping[str, Any], folder: Path) -> Prepared:
+    spec = parse(Spec, data)
+    model_spec = {"type": "python", "function": spec.model} if callable(spec.model) else spec.model
+    kind = model_type(model_spec)
+    with under("network"):
+        network = build_network(spec.network, folder)
+    if not network.physical and kind == "lwr":
+        refuse_units({key: data.get(key) for key in ("model", "times", "factors", "design", "distance")})
+    with under("times"):
+        times = build_times(spec.times)
+        if (size := 8 * len(times) * len(network.cell_lengths)) > MAX_RUN_BYTES:
+            raise InputError(
+                f"one run would hold {size / 1e9:.1f} GB, over the limit of {MAX_RUN_BYTES / 1e9:.1f} GB. "
+                "Take fewer output times or longer cells."
+            )
+    with under("factors"):
+        declared = declare_factors(spec.factors, network)
+    with under("design"):
+        design = _design(spec.design, declared, kind)
+        sample = design.sample(declared.laws, folder)
+    table_rows = sample.runs[sample.rows] if design.type == "table" else None
+    setting = Setting(network, times, declared, declared.ranges(design.extra_values()), folder, table_rows)
+    model = MODELS[kind](model_spec, setting)
+    with under("analysis"):
+        methods = tuple(spec.analysis.methods or (design.default_methods if declared.laws else ()))
+        metrics = checked_metrics(methods, spec.analysis.metrics, design, declared.laws, model.outputs)
+    with under("distance"):
+        transport = make_transport(network, spec.distance)
+    with under("observed", "path"):
+        observed = read_observed(folder / spec.observed.path, network, times) if spec.observed else None
+    prepared = Prepared(
+        name=spec.name,
+        spec=_as_json({**data, "model": model_spec}),
+        folder=folder,
+        network=network,
+        times=times,
+        factors=declared.laws,
+        places=declared.places,
+        design=design,
+        sample=sample,
+        analysis=spec.analysis,
+        methods=methods,
+        metrics=metrics,
+        outputs=model.outputs,
+        model=model,
+        distance=spec.distance,
+        transport=transport,
+        observed=observed,
+        kept_runs=spec.store.kept_runs,
+    )
+    with under("design"):
+        prepared.pairs()  # refuses too many
+    return prepared
+
+
+def make_transport(network: Network, distance: Distance) -> Transport:
+    return Transport(network, distance.solver, distance.reservoir, distance.price)
+
+
+def checked_metrics(
+    methods: tuple[str, ...], extra: Any, design: Design, factors: dict[str, Factor], outputs: tuple[str, ...]
+) -> tuple[str, ...]:
+    """All the metrics to store for these methods and these extra ones, both of which are checked."""
+    for index, metric in enumerate(extra):
+        if metric not in METRICS:
+            raise InputError(f"unknown metric '{metric}'. {did_you_mean(metric, METRICS)}", ("metrics", index))
+    if methods:
+        check_methods(methods, design, factors, outputs=outputs, metrics=METRICS)
+    wanted = {*ALWAYS_STORED, *extra, *metrics_needed(methods)}
+    return tuple(metric for metric in METRICS if metric in wanted)
+
+
+def _design(spec: Any, declared: DeclaredFactors, model_kind: str) -> Design:
+    if spec is None and declared.laws:
+        raise InputError("factors need a design. Add, for one: design: {type: sobol, samples: 256}")
+    if spec is None:
+        return parse_typed(DESIGNS, {"type": "sweep"})
+    if isinstance(spec, Mapping):
+        spec = dict(spec)
+        if isinstance(spec.get("values"), Mapping):
+            spec["values"] = _by_member(spec["values"], declared)
+        if isinstance(spec.get("scenarios"), Mapping):
+            spec["scenarios"] = {name: _by_member(one, declared) for name, one in spec["scenarios"].items()}
+        if model_kind == "fields" and spec.get("type") == "table":
+            spec.setdefault("nominal_row", 1)  # no other field could serve as the nominal one
+    return parse_typed(DESIGNS, spec)
+
+
+def _by_member(values: Any, declared: DeclaredFactors) -> Any:
+    """Values given for a factor per junction or road go to each of its members."""
+    if not isinstance(values, Mapping):
+        return values
+    return {
+        member: in_base_units(value) for name, value in values.items() for member in declared.families.get(name, [name])
+    }
+
+
+def _as_json(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _as_json(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_as_json(item) for item in value]
+    if isinstance(value, Network):
+        return {"type": "tables"}
+    if isinstance(value, float) and not np.isfinite(value):
+        return repr(value)
+    if value is None or isinstance(value, str | int | float):
+        return value
+    return name_of(value) if callable(value) else repr(value)

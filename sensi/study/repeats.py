@@ -1,0 +1,44 @@
+"""The spec's `repeat`: the same study again for other sizes, resolutions or any other keys."""
+
+import itertools
+import math
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from sensi.errors import InputError
+from sensi.inputs.limits import MAX_REPEATS
+from sensi.study.prepare import Prepared, prepare
+from sensi.study.spec import overridden
+from sensi.study.store.store import checksum
+
+
+class Repeat(NamedTuple):
+    label: str
+    path: str  # below the study's store; empty if this is the study itself
+    study: Prepared | None
+
+
+def prepare_repeats(data: Mapping[str, Any], folder: Path) -> list[Repeat]:
+    """One for each combination of the values."""
+    values = data.get("repeat") or {}
+    if math.prod(map(len, values.values())) > MAX_REPEATS:
+        raise InputError(f"this makes over {MAX_REPEATS} studies. Use factors for so many values.", ("repeat",))
+    base = {key: value for key, value in data.items() if key != "repeat"}
+    repeats = {}
+    for combination in itertools.product(*values.values()) if values else ():
+        changes = dict(zip(values, combination, strict=True))
+        label = ", ".join(f"{key}={value}" for key, value in changes.items())
+        try:
+            spec = overridden(base, changes)
+            study = None if spec == base else prepare(spec, folder)
+        except InputError as error:
+            raise InputError(f"with {label}: {error}", ("repeat",)) from None
+        repeats[label] = Repeat(label, "" if study is None else f"repeats/{_folder_name(label)}", study)
+    return list(repeats.values())
+
+
+def _folder_name(label: str) -> str:
+    name = re.sub(r"[^a-z0-9_.=-]", "_", label.replace(", ", "-"))[:80]
+    return name if name == label.replace(", ", "-") else f"{name}-{checksum(label.encode())[:8]}"

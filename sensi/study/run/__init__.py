@@ -1,0 +1,1 @@
+"""Planning what a store lacks, and computing it on Dask."""

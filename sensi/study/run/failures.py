@@ -1,0 +1,26 @@
+"""The message that names the runs which failed."""
+
+from collections.abc import Mapping
+
+from sensi.study.prepare import Prepared
+
+_NAMED_RUNS = 5
+_NAMED_FACTORS = 8
+
+
+def failure_message(study: Prepared, failures: Mapping[int, str]) -> str:
+    lines = [f"{len(failures):,} of {len(study.sample.runs):,} runs failed, so no index was computed."]
+    for run, error in list(failures.items())[:_NAMED_RUNS]:
+        codes = zip(study.factors.items(), study.sample.runs[run].tolist(), strict=True)
+        values = [f"{name}={law.decode(code)!r}" for (name, law), code in codes]
+        shown = values[:_NAMED_FACTORS] + ["..."] * (len(values) > _NAMED_FACTORS)
+        lines.append(f"  run {run} ({', '.join(shown)}): {error}")
+    if len(failures) > _NAMED_RUNS:
+        lines.append(f"  and {len(failures) - _NAMED_RUNS:,} more; `sensi export` lists them all.")
+    if 0 in failures:
+        lines.append("Run 0 is the nominal run, which every distance needs. Mend it, and run again to retry.")
+    else:
+        lines.append(
+            "Run again to retry only these, or add --drop-failed (analysis.drop_failed) to leave their rows out."
+        )
+    return "\n".join(lines)

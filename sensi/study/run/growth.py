@@ -1,0 +1,46 @@
+"""Doubling a study until its intervals are narrow enough."""
+
+import pandas as pd
+
+from sensi.errors import InputError
+from sensi.sensitivity.analysis import Estimate
+from sensi.study.prepare import Prepared
+from sensi.study.store.record import Record
+
+
+def _tolerance(study: Prepared) -> float | None:
+    return getattr(study.design, "tolerance", None) if study.model is not None else None
+
+
+def largest_samples(study: Prepared) -> int | None:
+    """The most samples that this study may come to."""
+    return getattr(study.design, "max_samples", None) if _tolerance(study) else study.samples
+
+
+def resumed(study: Prepared, old: Record) -> Prepared:
+    """A study with a tolerance goes on from the size that it had reached."""
+    reached = old.finished_samples or 0
+    return study.with_samples(reached) if _tolerance(study) and reached > (study.samples or 0) else study
+
+
+def next_step(study: Prepared, estimates: Estimate) -> tuple[Prepared | None, str | None]:
+    """The doubled study, or None to stop; and a sentence that says why."""
+    tolerance, samples, cap = _tolerance(study), study.samples, largest_samples(study)
+    if tolerance is None or samples is None:
+        return None, None
+    both = pd.concat([estimates.indices, estimates.overall])
+    widest = (both["high"] - both["low"]).max()
+    if pd.isna(widest):
+        return None, f"Stopped at {samples:,} samples: there is no variation, so no interval to narrow."
+    finding = f"at {samples:,} samples the widest interval is {widest:.3g}"
+    if widest <= tolerance:
+        return None, f"The tolerance of {tolerance:g} was met: {finding}."
+    missed = f"The tolerance of {tolerance:g} was not met: {finding}, and doubling would pass"
+    if cap is not None and 2 * samples > cap:
+        return None, f"{missed} the cap of {cap:,} (max_samples)."
+    try:
+        grown = study.with_samples(2 * samples)
+        grown.pairs()
+    except InputError as error:
+        return None, f"{missed} a limit: {error.message}"
+    return grown, f"Doubling, since {finding}, over the tolerance of {tolerance:g}."

@@ -1,0 +1,53 @@
+"""A study that runs in the background."""
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import CancelledError, Future, wait
+from typing import Any
+
+from sensi.study.result import Result
+from sensi.study.run.launch import Watcher
+
+
+class Submission:
+    """Python waits for a submitted study before it exits; cancel it to leave sooner."""
+
+    def __init__(self, run: Callable[[Watcher], Result], watcher: Watcher) -> None:
+        self._watcher = watcher
+        self._outcome: Future[Result] = Future()
+        threading.Thread(target=self._run, args=(run,), name="sensi-study").start()
+
+    def _run(self, run: Callable[[Watcher], Result]) -> None:
+        try:
+            self._outcome.set_result(run(self._watcher))
+        except BaseException as error:
+            self._outcome.set_exception(error)
+
+    def status(self) -> dict[str, Any]:
+        """state, elapsed and remaining seconds, stages, failed, failures, and the indices so far.
+
+        The state is starting, running, complete, failed or cancelled.
+        """
+        status = self._watcher.status
+        if not self.done():
+            return status if status["state"] == "starting" else status | {"state": "running"}
+        error = self._outcome.exception()
+        state = "complete" if error is None else "cancelled" if isinstance(error, CancelledError) else "failed"
+        return status | {"state": state}
+
+    def done(self) -> bool:
+        return self._outcome.done()
+
+    def wait(self, timeout: float | None = None) -> Result:
+        """The result. Raises what the study raised, CancelledError, or TimeoutError while it goes on."""
+        return self._outcome.result(timeout)
+
+    def cancel(self) -> None:
+        """Stop, and return once the store is free. Finished work stays there for the next launch."""
+        self._watcher.cancelled.set()
+        wait([self._outcome])
+
+    def __repr__(self) -> str:
+        status = self.status()
+        stages = "".join(f", {one['done']:,}/{one['total']:,} {one['unit']}" for one in status["stages"])
+        return f"<Submission: {status['state']}{stages}>"

@@ -1,0 +1,99 @@
+"""A result in a few tables: for the terminal, and for a notebook."""
+
+from html import escape
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from sensi.study.wording import counted
+
+if TYPE_CHECKING:
+    from sensi.study.result import Result
+
+_SHOWN_FACTORS = 15
+_SHOWN_TIMES = 6
+_SHOWN_FITS = 5
+
+Section = tuple[str, pd.DataFrame | None]
+
+
+def as_text(result: "Result") -> str:
+    parts = [title if table is None else f"{title}\n{_aligned(table)}" for title, table in _sections(result)]
+    return "\n\n".join(parts)
+
+
+def as_html(result: "Result") -> str:
+    parts = [
+        f"<p>{escape(title)}</p>{'' if table is None else table.to_html(index=False, border=0, justify='left')}"
+        for title, table in _sections(result)
+    ]
+    # These classes keep a notebook from typesetting a name such as $x_1$.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _sections(result: "Result") -> list[Section]:
+    if not result.complete:
+        return [(f"{result.name}: {note}", None) for note in result.notes]
+    record = result.record
+    sections: list[Section] = [
+        (
+            f"{result.name}: {counted(len(result.runs), 'run')}, {counted(len(result.times), 'output time')}",
+            None,
+        )
+    ]
+    for method in record["methods"]:
+        sections.append(_overall(result, method))
+    if record["methods"] and len(result.times) > 1:
+        sections.append(_over_time(result))
+    if record["observed_by_road"] is not None:
+        nearest = result.fit.head(_SHOWN_FITS).iloc[:, :8].reset_index(allow_duplicates=True)
+        sections.append(("Runs nearest to the observed field", nearest.map(_number)))
+    if record["audit"]["audited"]:
+        audit = record["audit"]
+        text = f"HiGHS solved {counted(audit['audited'], 'distance')} again; the largest relative disagreement is "
+        sections.append((f"{text}{audit['largest_disagreement']:.1e}.", None))
+    return sections + [(f"Note: {note}", None) for note in result.notes]
+
+
+def _overall(result: "Result", method: str) -> Section:
+    rows = result.overall[result.overall["method"] == method]
+    ranked = list(dict.fromkeys([*result.ranking(method)["factor"], *rows["factor"]]))
+    table = pd.DataFrame({"factor": ranked[:_SHOWN_FACTORS]})
+    for statistic, group in rows.groupby("statistic", sort=False):
+        cells = {row.factor: _interval(row.value, row.low, row.high) for row in group.itertuples()}
+        table[statistic] = [cells.get(factor, "") for factor in table["factor"]]
+    is_range = method.partition(":")[0] in ("sweep", "scenarios")
+    intervals = "ranges" if is_range else f"{100 * result.record['analysis']['confidence']:g} % intervals"
+    shown = f"; the first {_SHOWN_FACTORS} of {len(ranked)}" if len(ranked) > _SHOWN_FACTORS else ""
+    return f"Method '{method}' over the whole period, with {intervals}{shown}", table
+
+
+def _over_time(result: "Result") -> Section:
+    ranking, times = result.ranking().head(_SHOWN_FACTORS), result.times
+    method, statistic = result.record["methods"][0], ranking["statistic"].iloc[0] if len(ranking) else ""
+    rows = result.indices[(result.indices["method"] == method) & (result.indices["statistic"] == statistic)]
+    table = pd.DataFrame({"factor": ranking["factor"]})
+    for time in times[::-1][:: -(-len(times) // _SHOWN_TIMES)][::-1]:
+        values = rows[rows["time"] == time].set_index("factor")["value"]
+        table[f"t={time:g}{' s' * result.network.physical}"] = [_number(values[factor]) for factor in table["factor"]]
+    return f"{statistic} of method '{method}' over time", table
+
+
+def _number(value: object) -> str:
+    if not isinstance(value, float):
+        return str(value)
+    if pd.isna(value):
+        return "-"
+    return f"{value:.3f}" if value == 0 or 1e-3 <= abs(value) < 1e3 else f"{value:.4g}"
+
+
+def _interval(value: float, low: float, high: float) -> str:
+    if pd.isna(value):
+        return "no variation"
+    return _number(value) if low == high else f"{_number(value)} [{_number(low)}, {_number(high)}]"
+
+
+def _aligned(table: pd.DataFrame) -> str:
+    rows = [list(map(str, table.columns)), *table.astype(str).to_numpy().tolist()]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  " + "   ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
