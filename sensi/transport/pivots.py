@@ -1,0 +1,211 @@
+"""The primal network simplex for convex piecewise-linear costs.
+
+An arc off the tree rests on a breakpoint, and a tree arc lies within a piece. A tree arc whose flow is at a
+breakpoint takes the piece that lets more flow toward the root. Pivots keep this so, which rules out cycling.
+
+A pivot touches only its own cycle. Potentials are renewed once a sweep, to find the arcs worth trying.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sensi.transport.compiled import step
+from sensi.transport.curves import point_at
+from sensi.transport.graph import Arcs
+from sensi.transport.problem import Indices, Ints
+
+
+class Tree(NamedTuple):
+    # Per node, about the arc to its parent:
+    parents: Indices
+    arcs: Indices
+    senses: Ints  # 1 if the arc points to the parent, else -1
+    slopes: Ints  # the cost of one more unit of flow to the parent
+    # Per node:
+    sizes: Indices  # of its subtree
+    potentials: Ints
+    supplies: Ints
+    order: Indices  # parents before children, as of the last sweep
+    # Per arc:
+    places: Indices  # of its breakpoint or its piece in the table
+    flows: Ints
+
+
+class Scratch(NamedTuple):
+    is_done: Indices
+    old_order: Indices
+    paths: Indices  # (2, node): from each end of the entering arc up to where they meet
+    candidates: Indices
+    # Per arc of a cycle:
+    arcs: Indices
+    senses: Ints  # 1 if the push runs along the arc, else -1
+    rooms: Ints  # the push at which it meets its next breakpoint
+
+
+def new_tree(arcs: Arcs) -> tuple[Tree, Scratch]:
+    nodes, count = len(arcs.first_tree), len(arcs.links)
+    parents, parent_arcs, sizes, order, is_done, old_order, cycle = np.zeros((7, nodes + 1), np.uint32)[:, :-1]
+    senses, slopes, potentials, supplies, directions, rooms = np.zeros((6, nodes), np.int64)
+    places, candidates = np.zeros((2, count + 1), np.uint32)
+    flows, paths = np.zeros(count, np.int64), np.zeros((2, nodes), np.uint32)
+    return (
+        Tree(parents, parent_arcs, senses, slopes, sizes, potentials, supplies, order, places, flows),
+        Scratch(is_done, old_order, paths, candidates, cycle, directions, rooms),
+    )
+
+
+@step
+def plant(arcs: Arcs, tree: Tree, scratch: Scratch) -> None:
+    """Go back to the first tree, with level potentials."""
+    for node in range(1, len(tree.parents)):
+        arc = arcs.first_tree[node]
+        tree.arcs[node], tree.order[node], tree.slopes[node] = arc, node, 0
+        tree.parents[node] = arcs.tails[arc] + arcs.heads[arc] - node
+        tree.senses[node] = 1 if arcs.tails[arc] == node else -1
+    renew_potentials(tree, scratch)
+
+
+@step
+def load(arcs: Arcs, starts: Indices, table: Ints, tree: Tree) -> None:
+    """Feasible flows for new curves: arcs rest where the old potentials suggest, and the tree takes the rest."""
+    for arc in range(len(arcs.links)):
+        tail, head = arcs.tails[arc], arcs.heads[arc]
+        place = point_at(table, starts[arcs.links[arc]], tree.potentials[tail] - tree.potentials[head])
+        tree.places[arc], tree.flows[arc] = place, table[place]
+        tree.supplies[tail] -= table[place]
+        tree.supplies[head] += table[place]
+    for node in range(len(tree.sizes)):
+        tree.sizes[node] = 1
+    for index in range(len(tree.order) - 1, 0, -1):
+        node = tree.order[index]
+        arc, sense, parent = tree.arcs[node], tree.senses[node], tree.parents[node]
+        tree.supplies[parent] += tree.supplies[node]
+        tree.sizes[parent] += tree.sizes[node]
+        flow = tree.flows[arc] + sense * tree.supplies[node]
+        place = starts[arcs.links[arc]] + 1
+        while table[place + 1] < flow + (sense > 0):
+            place += 2
+        tree.flows[arc], tree.places[arc], tree.slopes[node] = flow, place, sense * table[place]
+
+
+@step
+def optimise(arcs: Arcs, table: Ints, tree: Tree, scratch: Scratch, max_sweeps: int) -> None:
+    for _ in range(max_sweeps):
+        renew_potentials(tree, scratch)
+        count = 0
+        for arc in range(len(arcs.links)):
+            place = tree.places[arc]
+            drop = tree.potentials[arcs.tails[arc]] - tree.potentials[arcs.heads[arc]]
+            scratch.candidates[count] = arc
+            count += (place & 1 == 0) & ((drop > table[place + 1]) | (drop < table[place - 1]))
+        if count == 0:
+            return
+        for index in range(count):
+            _try_arc(arcs, table, tree, scratch, scratch.candidates[index])
+
+
+@step
+def renew_potentials(tree: Tree, scratch: Scratch) -> None:
+    for index in range(len(tree.order)):
+        scratch.old_order[index], scratch.is_done[index] = tree.order[index], index == 0
+    done = 1
+    for index in range(1, len(tree.order)):
+        node, waiting = scratch.old_order[index], 0
+        while not scratch.is_done[node]:
+            scratch.paths[0, waiting] = node
+            node, waiting = tree.parents[node], waiting + 1
+        potential = tree.potentials[node]
+        while waiting > 0:
+            waiting -= 1
+            node = scratch.paths[0, waiting]
+            potential += tree.slopes[node]
+            tree.potentials[node], scratch.is_done[node], tree.order[done] = potential, 1, node
+            done += 1
+
+
+@step
+def _try_arc(arcs: Arcs, table: Ints, tree: Tree, scratch: Scratch, arc: int) -> None:
+    """Pivot on this arc if its cycle still lowers the cost."""
+    tail, head, paths = arcs.tails[arc], arcs.heads[arc], scratch.paths
+    from_tail, from_head, drop = 0, 0, 0
+    while tail != head:
+        if tree.sizes[tail] < tree.sizes[head]:
+            paths[0, from_tail], from_tail = tail, from_tail + 1
+            drop, tail = drop + tree.slopes[tail], tree.parents[tail]
+        else:
+            paths[1, from_head], from_head = head, from_head + 1
+            drop, head = drop - tree.slopes[head], tree.parents[head]
+    place = tree.places[arc]
+    if drop > table[place + 1]:
+        sense, up, ups, downs = 1, 1, from_head, from_tail
+    elif drop < table[place - 1]:
+        sense, up, ups, downs = -1, 0, from_tail, from_head
+    else:
+        return
+    tree.places[arc] = place + sense
+
+    # The order of the cycle settles ties: down the path that the push climbs, then up the other.
+    for index in range(ups):
+        node = paths[up, ups - 1 - index]
+        _join_cycle(table, tree, scratch, index, tree.arcs[node], tree.senses[node])
+    _join_cycle(table, tree, scratch, ups, arc, sense)
+    for index in range(downs):
+        node = paths[1 - up, index]
+        _join_cycle(table, tree, scratch, ups + 1 + index, tree.arcs[node], -tree.senses[node])
+    leaving = _push(table, tree, scratch, ups + 1 + downs, sense * (table[place + sense] - drop))
+
+    for side in range(2):
+        for index in range(from_head if side else from_tail):
+            node = paths[side, index]
+            tree.slopes[node] = tree.senses[node] * table[tree.places[tree.arcs[node]]]
+    if leaving != ups:
+        side, cut = (up, ups - 1 - leaving) if leaving < ups else (1 - up, leaving - ups - 1)
+        lengths = (from_head, from_tail) if side else (from_tail, from_head)
+        _rehang(arcs, table, tree, paths, arc, side, cut, lengths)
+
+
+@step
+def _join_cycle(table: Ints, tree: Tree, scratch: Scratch, index: int, arc: int, sense: int) -> None:
+    scratch.arcs[index], scratch.senses[index] = arc, sense
+    scratch.rooms[index] = sense * (table[tree.places[arc] + sense] - tree.flows[arc])
+
+
+@step
+def _push(table: Ints, tree: Tree, scratch: Scratch, length: int, slope: int) -> int:
+    """Push flow round the cycle, across breakpoints, while the cost falls. Returns which arc stopped it."""
+    while True:
+        first, amount = 0, scratch.rooms[0]
+        for index in range(1, length):
+            if scratch.rooms[index] < amount:
+                first, amount = index, scratch.rooms[index]
+        arc, sense = scratch.arcs[first], scratch.senses[first]
+        place = tree.places[arc]
+        slope += sense * (table[place + 2 * sense] - table[place])
+        if slope >= 0:
+            break
+        tree.places[arc] = place + 2 * sense
+        scratch.rooms[first] = sense * (table[place + 3 * sense] - tree.flows[arc])
+    tree.places[arc] = place + sense
+    for index in range(length):
+        tree.flows[scratch.arcs[index]] += scratch.senses[index] * amount
+    return first
+
+
+@step
+def _rehang(
+    arcs: Arcs, table: Ints, tree: Tree, paths: Indices, arc: int, side: int, cut: int, lengths: tuple[int, int]
+) -> None:
+    """Cut the subtree at `paths[side, cut]` from its parent, and hang it from the entering arc."""
+    moved = tree.sizes[paths[side, cut]]
+    for index in range(cut + 1, lengths[0]):
+        tree.sizes[paths[side, index]] -= moved
+    for index in range(lengths[1]):
+        tree.sizes[paths[1 - side, index]] += moved
+    for index in range(cut, 0, -1):
+        node, child = paths[side, index], paths[side, index - 1]
+        tree.parents[node], tree.arcs[node], tree.sizes[node] = child, tree.arcs[child], moved - tree.sizes[child]
+        tree.senses[node], tree.slopes[node] = -tree.senses[child], -tree.slopes[child]
+    node, sense = paths[side, 0], 1 - 2 * side
+    tree.parents[node], tree.arcs[node] = arcs.tails[arc] if side else arcs.heads[arc], arc
+    tree.sizes[node], tree.senses[node], tree.slopes[node] = moved, sense, sense * table[tree.places[arc]]

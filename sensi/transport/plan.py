@@ -1,0 +1,116 @@
+"""The dense transport LP of Briani, Cristiani and Iacomini, which gives the plan and any W_p."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import coo_array, csc_array, csgraph, csr_array
+
+from sensi.errors import InputError
+from sensi.network.network import Network
+from sensi.transport.fields import densities
+from sensi.transport.paths import parts_of, undirected
+from sensi.transport.problem import Floats, Ints
+
+MAX_VARIABLES = 4_000_000
+_BYTES_PER_VARIABLE = 500
+_MASS_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class TransportPlan:
+    """`plan[j, k]` vehicles go from cell j to cell k. `distance` is W_p, not divided by the mass."""
+
+    distance: float
+    plan: coo_array
+
+
+def transport_plan(network: Network, a: ArrayLike, b: ArrayLike, p: float = 1) -> TransportPlan:
+    """The cheapest way to turn density field `a` into `b`, when a move costs its length to the power `p`.
+
+    Minimises the sum of `length[j, k] ** p * plan[j, k]` over the plans whose rows sum to the masses of `a`
+    and whose columns sum to those of `b` (arXiv:1608.00126, section 3.2). Both are (cell,), and must hold
+    equally many vehicles in each connected part. There is a variable for each pair of occupied cells, and
+    more than 4 million are refused.
+    """
+    if isinstance(p, bool) or not isinstance(p, Real) or not 1 <= float(p) < math.inf:
+        raise InputError(f"The power p must be a finite number of 1 or more, not {p!r}.")
+    supply, demand = _masses(network, a, "a"), _masses(network, b, "b")
+    sources, sinks = np.flatnonzero(supply), np.flatnonzero(demand)
+    _check_size(len(sources), len(sinks))
+    graph = _cell_graph(network)
+    parts = parts_of(graph)[: len(supply)]
+    _check_balance(network, parts, supply, demand)
+
+    norms, moves = [0.0], [(np.zeros(0), sources[:0], sinks[:0])]
+    for part in np.unique(parts[sources]):
+        rows, columns = sources[parts[sources] == part], sinks[parts[sinks] == part]
+        lengths = np.array([csgraph.dijkstra(graph, indices=row)[columns] for row in rows])
+        masses = _solve(lengths, p, supply[rows], demand[columns])
+        j, k = np.nonzero(masses > 0)
+        norms.append(_norm(lengths[j, k], masses[j, k], p))
+        moves.append((masses[j, k], rows[j], columns[k]))
+    masses, rows, columns = (np.concatenate(column) for column in zip(*moves, strict=True))
+    plan = coo_array((masses, (rows, columns)), shape=(len(supply), len(demand)))
+    return TransportPlan(_norm(np.array(norms), np.ones(len(norms)), p), plan)
+
+
+def _masses(network: Network, values: ArrayLike, name: str) -> Floats:
+    field = densities(network, values, name)
+    if field.ndim != 1:
+        raise InputError(f"Field {name} has shape {field.shape}. A plan is between two single fields.")
+    return np.maximum(field, 0) * network.cell_lengths
+
+
+def _check_size(sources: int, sinks: int) -> None:
+    if (variables := sources * sinks) > MAX_VARIABLES:
+        raise InputError(
+            f"A plan from {sources:,} occupied cells to {sinks:,} has {variables:,} variables and would need "
+            f"about {variables * _BYTES_PER_VARIABLE / 1e9:,.1f} GB; the limit is {MAX_VARIABLES:,}. "
+            "Use fewer cells, or sensi.wasserstein, which gives W1 at any size."
+        )
+
+
+def _check_balance(network: Network, parts: Ints, supply: Floats, demand: Floats) -> None:
+    given, taken = np.bincount(parts, supply), np.bincount(parts, demand)
+    for part in np.flatnonzero(np.abs(given - taken) > _MASS_TOLERANCE * np.maximum(given, taken)):
+        road = network.roads.index[np.argmax(parts[network.cell_starts[:-1]] == part)]
+        where = f" on the roads connected to road {road}" if np.ptp(parts) else ""
+        raise InputError(
+            f"A plan needs equal masses, but a holds {given[part]:.12g} vehicles and b {taken[part]:.12g}{where}. "
+            "Scale one to the other, or use sensi.wasserstein, which takes unequal masses."
+        )
+
+
+def _cell_graph(network: Network) -> csr_array:
+    """The cells' centres, then the junctions."""
+    lengths, first, last = network.cell_lengths, network.cell_starts[:-1], network.cell_starts[1:] - 1
+    cells = len(lengths)
+    inner = np.delete(np.arange(cells), last)
+    return undirected(
+        np.concatenate([inner, first, last]),
+        np.concatenate([inner + 1, cells + network.tails, cells + network.heads]),
+        np.concatenate([lengths[inner], lengths[first] / 2, lengths[last] / 2]),
+        cells + len(network.junctions),
+    )
+
+
+def _norm(lengths: Floats, masses: Floats, p: float) -> float:
+    """The p-th root of the sum of mass * length ** p, without overflow."""
+    longest = lengths.max()
+    return float(longest * (masses * (lengths / longest) ** p).sum() ** (1 / p)) if longest else 0.0
+
+
+def _solve(lengths: Floats, p: float, supply: Floats, demand: Floats) -> Floats:
+    from sensi.transport.highs import SCALE, linear_program, minimise
+
+    j, k = np.indices(lengths.shape).reshape(2, -1)
+    rows = np.column_stack([j, len(supply) + k]).ravel()
+    matrix = csc_array((np.ones(len(rows)), rows, np.arange(0, len(rows) + 1, 2)))
+    unit = supply.max() / SCALE
+    right_side = np.concatenate([supply, demand * (supply.sum() / demand.sum())]) / unit
+    costs = (lengths.ravel() / (lengths.max() or 1)) ** p * SCALE
+    masses = minimise(linear_program(matrix), costs, np.full(len(costs), np.inf), right_side)
+    return masses.reshape(lengths.shape) * unit

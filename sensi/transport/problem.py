@@ -1,0 +1,115 @@
+"""The data of the road LP that all pairs of fields share: the roads, and where they meet the reservoir."""
+
+import math
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sensi.errors import InputError, did_you_mean
+from sensi.network.network import Network
+from sensi.transport.paths import diameter, distances_from, parts_of, undirected
+
+RESERVOIRS = ("auto", "boundary", "priced")
+# In units of the roads' total length. Beyond it, the price drowns every other cost in rounding.
+_MAX_PRICE = 1000
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Indices = NDArray[np.uint32]  # unsigned, so that kernels skip the test for a negative index
+
+
+class Problem(NamedTuple):
+    tails: Indices
+    heads: Indices
+    starts: Indices  # road r holds the cells from starts[r] up to starts[r + 1]
+    steps: Floats  # per road, the length of a cell
+    tolls: Floats  # per junction, the cost of its own way to the reservoir; infinite where it has none
+    reach: Floats  # per junction, the cost of its cheapest way to the reservoir
+
+
+class Reservoir(NamedTuple):
+    kind: str
+    price: float
+    explanation: str
+
+
+def pose(network: Network, kind: str, price: float | None) -> tuple[Problem, Reservoir]:
+    """Join the network to the reservoir, so that every part of it can gain or lose vehicles."""
+    kind = _resolve(network, kind)
+    lengths = network.roads["length"].to_numpy(np.float64)
+    graph = undirected(network.tails, network.heads, lengths, len(network.junctions))
+    parts = parts_of(graph)
+    gates = _gates(network, parts)
+    half_diameter = diameter(graph, gates) / 2
+    price = half_diameter if price is None else _checked(price, lengths.sum())
+
+    is_free = network.boundary & (kind == "boundary")
+    is_closed = ~np.isin(parts, parts[is_free])
+    is_priced = gates & is_closed
+    tolls = np.where(is_free, 0.0, np.where(is_priced, price, np.inf))
+    reach = distances_from(graph, np.flatnonzero(is_free | is_priced)) + price * is_closed
+    tails, heads, starts = (x.astype(np.uint32) for x in (network.tails, network.heads, network.cell_starts))
+    problem = Problem(tails, heads, starts, lengths / np.diff(network.cell_starts), tolls, reach)
+
+    cost = f"{price:,.6g}{' m' if network.physical else ''}"
+    if kind == "boundary":
+        text = _explain_boundary(cost if is_closed[network.tails].any() else None)
+    else:
+        text = _explain_priced(cost, price >= half_diameter)
+    return problem, Reservoir(kind, price, text)
+
+
+def _resolve(network: Network, kind: str) -> str:
+    if kind not in RESERVOIRS:
+        raise InputError(f"There is no reservoir {kind!r}. {did_you_mean(kind, RESERVOIRS)}", ("reservoir",))
+    if kind == "boundary" and not network.boundary.any():
+        raise InputError("This network has no entries or exits. Use 'priced' or 'auto'.", ("reservoir",))
+    if kind == "auto":
+        return "boundary" if network.boundary.any() else "priced"
+    return kind
+
+
+def _checked(price: Any, total_length: float) -> float:
+    if isinstance(price, bool) or not isinstance(price, Real) or not 0 <= float(price) < math.inf:
+        raise InputError(f"The price must be a length of 0 or more, not {price!r}.", ("price",))
+    if float(price) > _MAX_PRICE * total_length:
+        raise InputError(
+            f"A price above {_MAX_PRICE * total_length:.3g} would hide all transport in rounding. "
+            "Lower it, or leave it out for half the network's diameter.",
+            ("price",),
+        )
+    return float(price)
+
+
+def _gates(network: Network, parts: Ints) -> NDArray[np.bool_]:
+    """The junctions that a priced reservoir joins.
+
+    A point where just two road ends meet is left out, or cutting a road in two would change the distance.
+    A plain ring has no others, and keeps them all.
+    """
+    road_ends = np.bincount(np.concatenate([network.tails, network.heads]), minlength=len(parts))
+    return (road_ends != 2) | ~np.isin(parts, parts[road_ends != 2])
+
+
+def _explain_boundary(cost_in_closed_parts: str | None) -> str:
+    closed = f"; in parts with neither, each costs {cost_in_closed_parts}" if cost_in_closed_parts else ""
+    return (
+        "The distance is the least total length that vehicles must be moved along the roads to turn one "
+        "field into the other (Figalli and Gigli's form of the Wasserstein distance). The network is open, "
+        f"so vehicles may also be added or removed for free at its entries and exits{closed}."
+    )
+
+
+def _explain_priced(cost: str, is_plain: bool) -> str:
+    effect = (
+        "which leaves the plain Wasserstein distance wherever connected roads hold equal numbers"
+        if is_plain
+        else "which is under half the network's diameter and so also caps the cost of long moves"
+    )
+    return (
+        "The distance is the least total length that vehicles must be moved along the roads to turn one "
+        "field into the other (the Wasserstein distance). So that fields with unequal numbers of vehicles "
+        f"can be compared, adding or removing one at a junction counts as a move of {cost}, {effect}."
+    )
