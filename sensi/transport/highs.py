@@ -40,6 +40,8 @@ def minimise(highs: highspy.Highs, costs: Floats, upper: Floats, right_side: Flo
     highs.changeRowsBounds(len(rows), rows, right_side, right_side)  # type: ignore[attr-defined]
     highs.run()
     if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        # HiGHS also refuses one thread if the user's own code has started it with more. 0 takes those.
+        highs.setOptionValue("threads", 0)
         highs.clearSolver()
         highs.run()
     if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:

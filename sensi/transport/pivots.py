@@ -91,7 +91,7 @@ def load(arcs: Arcs, starts: Indices, table: Ints, tree: Tree) -> None:
 
 @step
 def optimise(arcs: Arcs, table: Ints, tree: Tree, scratch: Scratch, max_sweeps: int) -> None:
-    for _ in range(max_sweeps):
+    for sweep in range(max_sweeps + 1):
         renew_potentials(tree, scratch)
         count = 0
         for arc in range(len(arcs.links)):
@@ -99,7 +99,7 @@ def optimise(arcs: Arcs, table: Ints, tree: Tree, scratch: Scratch, max_sweeps: 
             drop = tree.potentials[arcs.tails[arc]] - tree.potentials[arcs.heads[arc]]
             scratch.candidates[count] = arc
             count += (place & 1 == 0) & ((drop > table[place + 1]) | (drop < table[place - 1]))
-        if count == 0:
+        if count == 0 or sweep == max_sweeps:
             return
         for index in range(count):
             _try_arc(arcs, table, tree, scratch, scratch.candidates[index])

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import coo_array, csc_array, csgraph, csr_array
 
-from sensi.errors import InputError
+from sensi.errors import InputError, StudyError
 from sensi.network.network import Network
 from sensi.transport.fields import densities
 from sensi.transport.paths import parts_of, undirected
@@ -17,6 +17,8 @@ from sensi.transport.problem import Floats, Ints
 MAX_VARIABLES = 4_000_000
 _BYTES_PER_VARIABLE = 500
 _MASS_TOLERANCE = 1e-9
+_ROUNDING = 1e-13  # of the largest mass: a smaller move is left out, or a high power would make it count
+_MAX_RESCALINGS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,12 +48,20 @@ def transport_plan(network: Network, a: ArrayLike, b: ArrayLike, p: float = 1) -
 
     norms, moves = [0.0], [(np.zeros(0), sources[:0], sinks[:0])]
     for part in np.unique(parts[sources]):
-        rows, columns = sources[parts[sources] == part], sinks[parts[sinks] == part]
-        lengths = np.array([csgraph.dijkstra(graph, indices=row)[columns] for row in rows])
-        masses = _solve(lengths, p, supply[rows], demand[columns])
-        j, k = np.nonzero(masses > 0)
-        norms.append(_norm(lengths[j, k], masses[j, k], p))
-        moves.append((masses[j, k], rows[j], columns[k]))
+        given, taken = supply * (parts == part), demand * (parts == part)
+        taken *= given.sum() / taken.sum()
+        if p == 1:
+            # By the triangle inequality, what both fields have in a cell may stay there.
+            kept = np.minimum(given, taken)
+            moves.append((kept[kept > 0], *np.nonzero(kept), *np.nonzero(kept)))
+            given, taken = given - kept, taken - kept
+        rows, columns = np.flatnonzero(given), np.flatnonzero(taken)
+        if len(rows) and len(columns):
+            lengths = _lengths(graph, rows, columns)
+            masses = _solve(lengths, p, given[rows], taken[columns])
+            j, k = np.nonzero(masses)
+            norms.append(_norm(lengths[j, k], masses[j, k], p))
+            moves.append((masses[j, k], rows[j], columns[k]))
     masses, rows, columns = (np.concatenate(column) for column in zip(*moves, strict=True))
     plan = coo_array((masses, (rows, columns)), shape=(len(supply), len(demand)))
     return TransportPlan(_norm(np.array(norms), np.ones(len(norms)), p), plan)
@@ -97,6 +107,12 @@ def _cell_graph(network: Network) -> csr_array:
     )
 
 
+def _lengths(graph: csr_array, rows: Ints, columns: Ints) -> Floats:
+    if len(rows) > len(columns):
+        return _lengths(graph, columns, rows).T
+    return np.array([csgraph.dijkstra(graph, indices=row)[columns] for row in rows])
+
+
 def _norm(lengths: Floats, masses: Floats, p: float) -> float:
     """The p-th root of the sum of mass * length ** p, without overflow."""
     longest = lengths.max()
@@ -111,6 +127,17 @@ def _solve(lengths: Floats, p: float, supply: Floats, demand: Floats) -> Floats:
     matrix = csc_array((np.ones(len(rows)), rows, np.arange(0, len(rows) + 1, 2)))
     unit = supply.max() / SCALE
     right_side = np.concatenate([supply, demand * (supply.sum() / demand.sum())]) / unit
-    costs = (lengths.ravel() / (lengths.max() or 1)) ** p * SCALE
-    masses = minimise(linear_program(matrix), costs, np.full(len(costs), np.inf), right_side)
-    return masses.reshape(lengths.shape) * unit
+    highs, upper = linear_program(matrix), np.full(lengths.size, np.inf)
+    # A high power of a short move is below the solver's tolerance, so the costs are scaled to the longest
+    # move that the plan makes, and those far above it are capped.
+    yardstick = lengths.max() or 1.0
+    for _ in range(_MAX_RESCALINGS):
+        with np.errstate(over="ignore"):
+            costs = np.minimum((lengths.ravel() / yardstick) ** p, 1e9)
+        masses = minimise(highs, costs * SCALE, upper, right_side)
+        is_move = masses > _ROUNDING * SCALE
+        longest = lengths.ravel()[is_move].max()
+        if longest == 0 or 1e-3 <= costs[is_move].max() < 1e9:
+            return (masses * is_move).reshape(lengths.shape) * unit
+        yardstick = longest
+    raise StudyError(f"The plan for p = {p:g} is beyond the solver's precision. Use a lower power.")

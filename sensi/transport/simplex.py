@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sensi.jit import kernel
 from sensi.transport.certificate import bounds
-from sensi.transport.compiled import step
+from sensi.transport.compiled import entry, step
 from sensi.transport.curves import Curves, draw_curves, new_curves, share_out
 from sensi.transport.graph import WHOLE, Arcs, Links
 from sensi.transport.pivots import Scratch, Tree, load, new_tree, optimise, plant
@@ -36,7 +35,7 @@ def solve(problem: Problem, links: Links, arcs: Arcs, a: Floats, b: Floats, rows
     return results
 
 
-@kernel(_nrt=False, no_cfunc_wrapper=True)
+@entry
 def _solve(
     problem: Problem,
     links: Links,
