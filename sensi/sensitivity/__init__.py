@@ -1,0 +1,1 @@
+"""Factors, designs and estimators. Nothing here knows of traffic, Dask or zarr."""

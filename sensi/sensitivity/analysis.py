@@ -1,0 +1,175 @@
+"""The spec's `analysis` key: which methods to use, what they need, and their estimates.
+
+A method is written NAME or NAME:TARGET, where the target is a metric or a scalar output.
+"""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, StrictBool
+
+from sensi.errors import InputError, StudyError, did_you_mean, under
+from sensi.inputs.limits import MAX_PAIRS
+from sensi.inputs.schema import Schema
+from sensi.inputs.units import Number
+from sensi.sensitivity.designs.base import Design, Factors
+from sensi.sensitivity.evidence import Evidence, Target
+from sensi.sensitivity.frames import diagnostic_frame, index_frame, whole_period
+from sensi.sensitivity.methods.base import Case, Method
+from sensi.sensitivity.methods.registry import METHODS
+from sensi.sensitivity.sample import Sample
+from sensi.sensitivity.values import Bools, Floats, Ints, Whole, refuse_repeats
+
+DEFAULT_TARGET = "wasserstein"
+LEADING_STATISTIC = {name: method.leading for name, method in METHODS.items()}
+_FEW_BLOCKS = 10
+
+
+class Analysis(Schema):
+    methods: list[str] | None = Field(default=None, min_length=1)  # None: the design's own
+    metrics: list[str] = Field(default_factory=list)
+    power: Number = Field(default=1.0, gt=0, le=4)
+    confidence: Number = Field(default=0.95, gt=0, lt=1)
+    resamples: Whole = Field(default=500, ge=20, le=10_000)
+    drop_failed: StrictBool = False
+
+
+class Estimate(NamedTuple):
+    indices: pd.DataFrame  # method, statistic, factor, time, value, low, high
+    overall: pd.DataFrame  # the same over the whole period, without time
+    convergence: pd.DataFrame  # `overall` with `samples`, on the first 1/8, 1/4, 1/2 and all of the sample
+    diagnostics: pd.DataFrame  # method, name, time, value; the whole period has time NaN
+    notes: list[str]
+
+
+def check_methods(
+    methods: Sequence[str], design: Design, factors: Factors, *, outputs: Sequence[str], metrics: Sequence[str]
+) -> None:
+    suitable = ", ".join(name for name, method in METHODS.items() if design.type in method.designs)
+    grouped = next((name for name, factor in factors.items() if factor.group), None)
+    targets = [*metrics, *outputs]
+    for place, text in enumerate(methods):
+        with under("methods", place):
+            method, target = _parts(text)
+            if design.type not in method.designs:
+                needed = " or ".join(method.designs)
+                raise InputError(f"'{text}' needs a design of type {needed}. This one allows: {suitable}.")
+            if target not in targets:
+                raise InputError(f"no metric or output is named '{target}'. {did_you_mean(target, targets)}")
+            if grouped and not method.allows_groups:
+                raise InputError(
+                    f"'{text}' can't treat factors as a group. Remove the group of '{grouped}', "
+                    "or choose other methods under analysis.methods."
+                )
+    with under("methods"):
+        refuse_repeats(list(methods))
+
+
+def metrics_needed(methods: Sequence[str], outputs: Collection[str] = ()) -> set[str]:
+    """The methods' targets, except those that are among the model's scalar `outputs`."""
+    return {_parts(text)[1] for text in methods} - set(outputs)
+
+
+def pairs_needed(sample: Sample, methods: Sequence[str], outputs: Collection[str] = ()) -> Ints:
+    """Sorted, distinct pairs a < b, with (0, r) for every run. Refuses a method that the sample doesn't suit."""
+    count = len(sample.runs)
+    keys = [np.arange(1, count)]  # a * count + b
+    for place, text in enumerate(methods):
+        with under("methods", place):
+            method, target = _parts(text)
+            if (blocks := len(method.blocks(sample))) < (fewest := method.fewest_blocks(sample)):
+                raise InputError(f"'{text}' needs {fewest} {method.block_name} or more, got {blocks}. Add some.")
+            method.check(sample)
+            for a, b in (pairs.T for pairs in ([] if target in outputs else method.pairs(sample))):
+                keys.append((np.minimum(a, b) * count + np.maximum(a, b))[a != b])
+    ordered = np.sort(np.concatenate(keys))
+    distinct = ordered[np.diff(ordered, prepend=0) > 0]
+    if len(distinct) > MAX_PAIRS:
+        message = f"these need {len(distinct):,} pairs of runs, and the limit is {MAX_PAIRS:,}. Use fewer runs."
+        raise InputError(message, ("methods",))
+    return np.column_stack(np.divmod(distinct, count))
+
+
+def estimate(method: str, sample: Sample, evidence: Evidence, analysis: Analysis) -> Estimate:
+    estimator, target = _parts(method)
+    times, blocks = np.asarray(evidence.times, np.float64), estimator.blocks(sample)
+    kept = _usable_blocks(method, sample, evidence.failed, analysis)
+    settings = analysis.power, analysis.confidence, analysis.resamples
+    case = Case(sample, kept, blocks[kept], Target(target, evidence), _time_weights(times), *settings)
+    findings = estimator.estimate(case)
+    frame = index_frame(method, findings, times)
+    overall = whole_period(frame)
+
+    notes, diagnostics = [], dict(findings.diagnostics)
+    if dropped := len(blocks) - len(kept):
+        diagnostics["dropped_rows"] = np.array([dropped])
+        notes.append(
+            f"Dropped {dropped:,} of {len(blocks):,} {estimator.block_name} because a run in them failed. "
+            "The indices describe only the runs that succeed."
+        )
+    if not findings.varies.all():
+        diagnostics["no_variation"] = np.where([*findings.varies, findings.varies.any()], np.nan, 1.0)
+        notes.append(_no_variation_note(target, times, findings.varies))
+    if estimator.converges and len(kept) < _FEW_BLOCKS:
+        notes.append(f"With only {len(kept)} {estimator.block_name}, the intervals are rough. Raise samples.")
+    return Estimate(
+        frame[frame["time"].notna()].reset_index(drop=True),
+        overall,
+        _convergence(method, case, times, overall),
+        diagnostic_frame(method, diagnostics, times),
+        [*notes, *findings.notes],
+    )
+
+
+def _parts(text: str) -> tuple[Method, str]:
+    name, colon, target = text.partition(":")
+    if name not in METHODS:
+        raise InputError(f"unknown method '{name}'. {did_you_mean(name, METHODS)}")
+    return METHODS[name], target if colon else DEFAULT_TARGET
+
+
+def _usable_blocks(text: str, sample: Sample, failed: Bools, analysis: Analysis) -> Ints:
+    method, _ = _parts(text)
+    if failed.any() and not analysis.drop_failed:
+        raise StudyError(
+            f"{failed.sum():,} of {len(failed):,} runs failed, first run {failed.argmax()}, so no index was "
+            "computed. Mend them and run again, or set analysis.drop_failed to true."
+        )
+    spoilt = failed[method.blocks(sample)].any(axis=1)
+    if spoilt.any() and not method.can_drop:
+        raise StudyError(f"'{text}' needs every run, so none can be dropped. Mend them, or use a sobol design.")
+    kept = np.flatnonzero(~spoilt)
+    if len(kept) < (fewest := method.fewest_blocks(sample)):
+        left = f"{len(kept)} {method.block_name} without a failed run"
+        raise StudyError(f"'{text}' has {left}, and needs {fewest}. Mend the runs that failed.")
+    return kept
+
+
+def _time_weights(times: Floats) -> Floats:
+    """Each time counts for the span around it, so evenly spaced times count equally."""
+    spans = np.gradient(times) if len(times) > 1 else np.ones(1)
+    return spans / spans.sum()
+
+
+def _convergence(text: str, case: Case, times: Floats, overall: pd.DataFrame) -> pd.DataFrame:
+    method, _ = _parts(text)
+    samples = getattr(case.sample.design, "samples", 0)
+    if not method.converges or not samples:
+        return overall.assign(samples=samples).iloc[:0]
+    per_sample, stages = len(method.blocks(case.sample)) // samples, []
+    for size in (samples // 8, samples // 4, samples // 2):
+        first = case.kept < size * per_sample
+        if first.sum() >= method.fewest_blocks(case.sample):
+            findings = method.estimate(replace(case, kept=case.kept[first], blocks=case.blocks[first]))
+            stages.append(whole_period(index_frame(text, findings, times)).assign(samples=size))
+    return pd.concat([*stages, overall.assign(samples=samples)], ignore_index=True)
+
+
+def _no_variation_note(target: str, times: Floats, varies: Bools) -> str:
+    still = [f"{time:g}" for time in times[~varies]]
+    listed = ", ".join(still if len(still) <= 6 else [*still[:4], "...", still[-1]])
+    when = f"time{'s' * (len(still) > 1)} {listed}" if varies.any() else "any time"
+    return f"There is no variation in '{target}' beyond rounding at {when}, so no index is given there."

@@ -1,0 +1,113 @@
+"""What all designs share: they lay out rows of factor codes, and equal rows become one run."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, model_validator
+
+from sensi.errors import InputError, did_you_mean
+from sensi.inputs.limits import MAX_RUNS
+from sensi.inputs.schema import Schema
+from sensi.sensitivity.factors import Factor, Positive
+from sensi.sensitivity.sample import Sample
+from sensi.sensitivity.values import Floats, Ints, Whole
+
+MAX_CODES = 250_000_000  # runs times factors: 2 GB
+Factors = Mapping[str, Factor]
+
+
+class Design(Schema):
+    """Which runs to make. A new design needs `default_methods` and `lay_out`."""
+
+    type: str
+    seed: Whole = Field(default=0, ge=0)
+
+    default_methods: ClassVar[tuple[str, ...]]
+
+    def sample(self, factors: Factors, folder: Path = Path()) -> Sample:
+        if not factors:
+            raise InputError("there is nothing to vary. Declare a factor under 'factors'.")
+        return self.lay_out(factors, folder)
+
+    def lay_out(self, factors: Factors, folder: Path) -> Sample:
+        raise NotImplementedError
+
+    def extra_values(self) -> dict[str, list[Any]]:
+        """The values that the design itself names, per factor."""
+        return {}
+
+    def blocks(self, sample: Sample) -> Ints:
+        return sample.rows[:, None]
+
+    def redrawn(self, sample: Sample) -> dict[str, Ints]:
+        return {}
+
+    def draws(self, sample: Sample) -> Ints:
+        return sample.rows
+
+    def check_order(self, sample: Sample) -> None:
+        """Raise StudyError if the rows are not where the estimators will look for them."""
+
+
+class Sampled(Design):
+    """A design of `samples` random blocks, which doubles up to `max_samples` to meet a `tolerance`."""
+
+    samples: Whole = Field(ge=2)
+    tolerance: Positive | None = None
+    max_samples: Whole | None = None
+
+    @model_validator(mode="after")
+    def _cap_is_above_the_start(self) -> Self:
+        if self.max_samples is not None and self.max_samples < self.samples:
+            raise InputError(f"this is below samples ({self.samples}). Raise it.", ("max_samples",))
+        return self
+
+
+def column_of(name: str, factors: Factors) -> int:
+    if name not in factors:
+        raise InputError(f"no factor is named '{name}'. {did_you_mean(name, factors)}", (name,))
+    return list(factors).index(name)
+
+
+def check_size(rows: int, factors: Factors, key: str) -> None:
+    most = min(MAX_RUNS, MAX_CODES // len(factors))
+    if rows > most:
+        limit = f"the limit with {len(factors):,} factors is {most:,}"
+        raise InputError(f"this makes {rows:,} runs, and {limit}. Ask for fewer.", (key,))
+
+
+def nominal_codes(factors: Factors) -> Floats:
+    return np.array([factor.encode(factor.nominal_value()) for factor in factors.values()])
+
+
+def codes_at(shares: Floats, factors: Factors) -> Floats:
+    """Points of the unit cube, (..., factor), as codes."""
+    codes = np.empty(shares.shape)
+    for column, factor in enumerate(factors.values()):
+        codes[..., column] = factor.quantile(shares[..., column])
+    return codes
+
+
+def unit_problem(count: int, groups: list[str] | None = None) -> dict[str, Any]:
+    """The unit cube as a SALib problem. Our own laws are applied afterwards."""
+    names = [f"x{column}" for column in range(count)]
+    return {"num_vars": count, "names": names, "bounds": [[0.0, 1.0]] * count, "groups": groups}
+
+
+def collect(
+    design: Design, factors: Factors, codes: Floats, nominal: Floats | None = None, **layout: NDArray[Any]
+) -> Sample:
+    """Number the distinct rows of `codes` in order of first appearance, after the nominal run."""
+    nominal = nominal_codes(factors) if nominal is None else nominal
+    codes = codes.reshape(-1, len(factors))
+    # Adding 0.0 turns -0.0, whose bytes differ, into 0.0.
+    numbers = {(nominal + 0.0).tobytes(): 0}
+    rows = np.array([numbers.setdefault((row + 0.0).tobytes(), len(numbers)) for row in codes], np.int64)
+    runs = np.empty((len(numbers), len(factors)))
+    del numbers
+    runs[rows] = codes
+    runs[0] = nominal
+    return Sample(design, dict(factors), runs, rows, layout=layout)

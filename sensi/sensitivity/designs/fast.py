@@ -1,0 +1,37 @@
+"""Extended FAST: per factor, a curve of `samples` runs along which that factor swings fastest."""
+
+from pathlib import Path
+from typing import ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from sensi.errors import InputError
+from sensi.sensitivity.designs.base import Factors, Sampled, check_size, codes_at, collect, unit_problem
+from sensi.sensitivity.sample import Sample
+from sensi.sensitivity.values import Ints, Whole
+
+
+class Fast(Sampled):
+    """The rows of `SALib.sample.fast_sampler.sample`. More samples make new curves, so no run is reused."""
+
+    type: Literal["fast"] = "fast"
+    harmonics: Whole = Field(default=4, ge=2)
+
+    default_methods: ClassVar[tuple[str, ...]] = ("fast",)
+
+    @model_validator(mode="after")
+    def _resolves_the_harmonics(self) -> Self:
+        if self.samples <= 4 * self.harmonics**2:
+            least = 4 * self.harmonics**2 + 1
+            raise InputError(f"{self.harmonics} harmonics need {least} samples or more.", ("samples",))
+        return self
+
+    def lay_out(self, factors: Factors, folder: Path) -> Sample:
+        from SALib.sample import fast_sampler
+
+        check_size(self.samples * len(factors), factors, "samples")
+        shares = fast_sampler.sample(unit_problem(len(factors)), self.samples, self.harmonics, self.seed)
+        return collect(self, factors, codes_at(shares.clip(0, 1), factors))
+
+    def blocks(self, sample: Sample) -> Ints:
+        return sample.rows.reshape(-1, self.samples)

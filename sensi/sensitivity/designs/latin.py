@@ -1,0 +1,80 @@
+"""Latin hypercubes that stay Latin, and keep their rows, when `samples` doubles."""
+
+from pathlib import Path
+from typing import ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from sensi.errors import InputError, under
+from sensi.inputs.units import Number
+from sensi.sensitivity.designs.base import Factors, Sampled, check_size, codes_at, collect, column_of
+from sensi.sensitivity.sample import Sample
+from sensi.sensitivity.values import Floats, Ints, Whole
+
+
+class Latin(Sampled):
+    """`correlation: {a: {b: 0.5}}` is that of the factors' normal scores: a Gaussian copula."""
+
+    type: Literal["latin"] = "latin"
+    correlation: dict[str, dict[str, Number]] = Field(default_factory=dict)
+
+    default_methods: ClassVar[tuple[str, ...]] = ("transport", "correlation")
+
+    @property
+    def correlated(self) -> bool:
+        return any(value for a, row in self.correlation.items() for b, value in row.items() if a != b)
+
+    def lay_out(self, factors: Factors, folder: Path) -> Sample:
+        check_size(self.samples, factors, "samples")
+        with under("correlation"):
+            mixing = self._mixing(factors) if self.correlation else None
+        return collect(self, factors, codes_at(_hypercube(self, len(factors), mixing), factors))
+
+    def _mixing(self, factors: Factors) -> Floats:
+        """The Cholesky factor of the correlation matrix."""
+        matrix = np.eye(len(factors))
+        for a, row in self.correlation.items():
+            first = column_of(a, factors)
+            for b, value in row.items():
+                with under(a):
+                    second = column_of(b, factors)
+                if not (value == 1 if a == b else -1 < value < 1):
+                    raise InputError("expected a number between -1 and 1, for two different factors.", (a, b))
+                if self.correlation.get(b, {}).get(a, value) != value:
+                    raise InputError(f"this pair has another value under '{b}'. Keep one.", (a, b))
+                matrix[first, second] = matrix[second, first] = value
+        try:
+            return np.asarray(np.linalg.cholesky(matrix), np.float64)
+        except np.linalg.LinAlgError:
+            message = "these can't all hold at once: the matrix is not positive definite. Weaken some."
+            raise InputError(message) from None
+
+
+class RbdFast(Sampled):
+    """A Latin hypercube of independent factors, for the random balance estimator."""
+
+    type: Literal["rbd_fast"] = "rbd_fast"
+    harmonics: Whole = Field(default=10, ge=1)
+
+    default_methods: ClassVar[tuple[str, ...]] = ("rbd_fast",)
+
+    def lay_out(self, factors: Factors, folder: Path) -> Sample:
+        check_size(self.samples, factors, "samples")
+        return collect(self, factors, codes_at(_hypercube(self, len(factors), None), factors))
+
+
+def _hypercube(design: Sampled, columns: int, mixing: Floats | None) -> Floats:
+    """Start from the odd part of `samples`. Each doubling halves the strata, and fills the empty halves."""
+    rng = np.random.default_rng(design.seed)
+
+    def fill(empty: Ints, strata: int) -> Floats:
+        scores = rng.standard_normal(empty.shape)
+        ranks = (scores if mixing is None else scores @ mixing.T).argsort(axis=0).argsort(axis=0)
+        return (np.take_along_axis(np.sort(empty, axis=0), ranks, axis=0) + rng.random(empty.shape)) / strata
+
+    odd = design.samples // (design.samples & -design.samples)
+    shares = fill(np.tile(np.arange(odd)[:, None], columns), odd)
+    while (strata := 2 * len(shares)) <= design.samples:
+        shares = np.vstack([shares, fill((shares * strata).astype(np.int64) ^ 1, strata)])
+    return shares

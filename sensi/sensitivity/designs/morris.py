@@ -1,0 +1,89 @@
+"""Morris's trajectories: walks over a grid of levels, in which each factor or group takes one step."""
+
+from pathlib import Path
+from typing import ClassVar, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, model_validator
+
+from sensi.errors import InputError, StudyError
+from sensi.sensitivity.designs.base import Factors, Sampled, check_size, collect, unit_problem
+from sensi.sensitivity.factors import Choice
+from sensi.sensitivity.sample import Sample, groups_of
+from sensi.sensitivity.values import Floats, Ints, Whole
+
+
+class Morris(Sampled):
+    """The rows of `SALib.sample.morris.sample`, but an unbounded factor's levels are finite.
+
+    With `candidates`, the `samples` trajectories that lie furthest apart are picked from that many.
+    """
+
+    type: Literal["morris"] = "morris"
+    levels: Whole = Field(default=4, ge=2, le=10_000)
+    candidates: Whole | None = Field(default=None, le=1000)
+
+    default_methods: ClassVar[tuple[str, ...]] = ("screening", "morris")
+
+    @model_validator(mode="after")
+    def _valid(self) -> Self:
+        if self.levels % 2:
+            raise InputError(f"an odd number biases the sample. Use {self.levels + 1}.", ("levels",))
+        if self.candidates is not None and self.candidates <= self.samples:
+            raise InputError(f"this must be above samples ({self.samples}). Raise it.", ("candidates",))
+        if self.candidates is not None and self.tolerance is not None:
+            raise InputError("picked trajectories can't grow. Remove this or tolerance.", ("candidates",))
+        return self
+
+    @property
+    def step(self) -> float:
+        """The length of a step, as a share of a factor's range."""
+        return self.levels / (2 * (self.levels - 1))
+
+    def lay_out(self, factors: Factors, folder: Path) -> Sample:
+        groups = list(groups_of(factors).values())
+        check_size((self.candidates or self.samples) * (len(groups) + 1), factors, "samples")
+        grid = self._grid(factors)
+        walks = self._walks(factors)
+        moves = np.diff(walks[:, :, [columns[0] for columns in groups]], axis=1)
+        steps, signs = np.abs(moves).argmax(axis=1), np.sign(moves.sum(axis=1))
+        return collect(self, factors, grid[np.arange(len(factors)), walks], steps=steps, signs=signs)
+
+    def _grid(self, factors: Factors) -> Floats:
+        grid = np.array([factor.levels(self.levels) for factor in factors.values()])
+        for (name, factor), codes in zip(factors.items(), grid, strict=True):
+            if isinstance(factor, Choice) and not factor.ordered and len(set(codes)) < len(factor.values):
+                reach = f"{len(set(codes))} of the {len(factor.values)} values of '{name}'"
+                raise InputError(f"{self.levels} levels reach only {reach}. Raise levels.", ("levels",))
+        return grid
+
+    def _walks(self, factors: Factors) -> NDArray[np.int16]:
+        """Levels as (trajectory, place, factor)."""
+        from SALib.sample import morris
+
+        shares = morris.sample(
+            unit_problem(len(factors), [factor.group or name for name, factor in factors.items()]),
+            self.candidates or self.samples,
+            num_levels=self.levels,
+            optimal_trajectories=self.candidates and self.samples,
+            seed=self.seed,
+        )
+        shares *= self.levels - 1
+        return np.rint(shares, out=shares).astype(np.int16).reshape(self.samples, -1, len(factors))
+
+    def blocks(self, sample: Sample) -> Ints:
+        return sample.rows.reshape(self.samples, -1)
+
+    def redrawn(self, sample: Sample) -> dict[str, Ints]:
+        blocks, steps = sample.blocks(), sample.layout["steps"]
+        return {
+            name: np.take_along_axis(blocks, step[:, None] + [0, 1], axis=1)
+            for name, step in zip(sample.groups, steps.T, strict=True)
+        }
+
+    def check_order(self, sample: Sample) -> None:
+        for columns, pairs in zip(sample.groups.values(), sample.redrawn().values(), strict=True):
+            changed = sample.runs[pairs[:, 0]] != sample.runs[pairs[:, 1]]
+            if changed.sum() != changed[:, columns].sum():
+                raise StudyError("these rows are not in the order of Morris trajectories.")

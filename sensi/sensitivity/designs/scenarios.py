@@ -1,0 +1,41 @@
+"""Named runs, each the nominal run with some factors set to other values."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from sensi.errors import InputError, under
+from sensi.sensitivity.designs.base import Design, Factors, check_size, collect, column_of, nominal_codes
+from sensi.sensitivity.sample import Sample
+from sensi.sensitivity.values import Plain
+
+
+class Scenarios(Design):
+    type: Literal["scenarios"] = "scenarios"
+    scenarios: dict[str, dict[str, Plain]] = Field(min_length=1)
+
+    default_methods: ClassVar[tuple[str, ...]] = ("scenarios",)
+
+    def extra_values(self) -> dict[str, list[Any]]:
+        values: dict[str, list[Any]] = {}
+        for settings in self.scenarios.values():
+            for name, value in settings.items():
+                values.setdefault(name, []).append(value)
+        return values
+
+    def lay_out(self, factors: Factors, folder: Path) -> Sample:
+        check_size(len(self.scenarios), factors, "scenarios")
+        codes = np.tile(nominal_codes(factors), (len(self.scenarios), 1))
+        for row, (scenario, settings) in zip(codes, self.scenarios.items(), strict=True):
+            with under("scenarios", scenario):
+                if not scenario.strip():
+                    raise InputError("a scenario needs a name.")
+                for name, value in settings.items():
+                    column = column_of(name, factors)
+                    with under(name):
+                        row[column] = factors[name].encode(value)
+        sample = collect(self, factors, codes)
+        return replace(sample, names=dict(zip(self.scenarios, sample.rows.tolist(), strict=True)))

@@ -1,0 +1,66 @@
+"""Saltelli's design: per sample, the runs A, each AB_i, each BA_i for second order, and B."""
+
+from pathlib import Path
+from typing import ClassVar, Literal
+
+import numpy as np
+from pydantic import StrictBool
+
+from sensi.errors import InputError, StudyError
+from sensi.sensitivity.designs.base import Factors, Sampled, check_size, codes_at, collect, unit_problem
+from sensi.sensitivity.sample import Sample, groups_of
+from sensi.sensitivity.values import Bools, Floats, Ints
+
+_MOST_FACTORS = 10_600  # the sequence has 21,201 dimensions, and a factor takes two
+
+
+class Sobol(Sampled):
+    """The rows of `SALib.sample.sobol.sample` with the same seed."""
+
+    type: Literal["sobol"] = "sobol"
+    second_order: StrictBool = False
+
+    default_methods: ClassVar[tuple[str, ...]] = ("wasserstein", "sobol")
+
+    def lay_out(self, factors: Factors, folder: Path) -> Sample:
+        if len(factors) > _MOST_FACTORS:
+            raise InputError(f"a Sobol' sequence serves {_MOST_FACTORS:,} factors at most.", ("type",))
+        from_b = self._taken_from_b(factors)
+        check_size(self.samples * len(from_b), factors, "samples")
+        ends = codes_at(self._a_and_b(len(factors)), factors)
+        return collect(self, factors, np.where(from_b, ends[:, 1:], ends[:, :1]))
+
+    def _a_and_b(self, count: int) -> Floats:
+        from SALib.sample import sobol
+
+        # SALib fills in each AB_i number by number, so ask it for just two of them.
+        problem = unit_problem(count, ["first"] + ["rest"] * (count - 1))
+        power_of_two = 1 << (self.samples - 1).bit_length()
+        rows = sobol.sample(problem, power_of_two, calc_second_order=False, seed=self.seed)
+        return rows.reshape(power_of_two, -1, count)[: self.samples, [0, -1]]
+
+    def _taken_from_b(self, factors: Factors) -> Bools:
+        """(place in a block, factor)"""
+        groups = groups_of(factors)
+        mixed = np.zeros((len(groups), len(factors)), bool)
+        for place, columns in enumerate(groups.values()):
+            mixed[place, columns] = True
+        a = np.zeros((1, len(factors)), bool)
+        return np.vstack([a, mixed, ~mixed, ~a] if self.second_order else [a, mixed, ~a])
+
+    def blocks(self, sample: Sample) -> Ints:
+        return sample.rows.reshape(self.samples, -1)
+
+    def redrawn(self, sample: Sample) -> dict[str, Ints]:
+        blocks = sample.blocks()
+        return {name: blocks[:, [0, place]] for place, name in enumerate(sample.groups, 1)}
+
+    def draws(self, sample: Sample) -> Ints:
+        return sample.blocks()[:, [0, -1]].ravel()
+
+    def check_order(self, sample: Sample) -> None:
+        blocks = sample.blocks()
+        a, b = sample.runs[blocks[:, 0]], sample.runs[blocks[:, -1]]
+        for runs, from_b in zip(blocks.T, self._taken_from_b(sample.factors), strict=True):
+            if not np.array_equal(sample.runs[runs], np.where(from_b, b, a)):
+                raise StudyError("these rows are not in the order of a Sobol' design.")

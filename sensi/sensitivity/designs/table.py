@@ -1,0 +1,92 @@
+"""The user's own runs: a CSV file with a column per factor."""
+
+import json
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from sensi.errors import InputError, did_you_mean, under
+from sensi.inputs import tables
+from sensi.inputs.units import UNITS, dimension_of, quantity
+from sensi.sensitivity.designs.base import Design, Factors, check_size, collect
+from sensi.sensitivity.factors import Choice, Factor
+from sensi.sensitivity.sample import Sample
+from sensi.sensitivity.values import Floats, Whole
+
+
+class Table(Design):
+    """`nominal_row`, counted from 1, makes that row run 0. Other columns than the factors' are ignored."""
+
+    type: Literal["table"] = "table"
+    path: Annotated[str, BeforeValidator(lambda path: str(path) if isinstance(path, Path) else path)]
+    nominal_row: Whole | None = Field(default=None, ge=1)
+
+    default_methods: ClassVar[tuple[str, ...]] = ("transport", "correlation")
+
+    def lay_out(self, factors: Factors, folder: Path) -> Sample:
+        with under("path"):
+            headers = [tables.normalise(name) for name in factors]
+            if len(set(headers)) < len(headers):
+                raise InputError("two factors' names differ only in case or spacing. Rename one.")
+            table = tables.read_table(folder / Path(self.path).expanduser(), headers)
+            if not len(table):
+                raise InputError(f"{self.path} has no runs. Add a row for each.")
+        check_size(len(table), factors, "path")
+        with under("path"):
+            columns = [_codes(table, header, law) for header, law in zip(headers, factors.values(), strict=True)]
+        return table_sample(self, factors, np.column_stack(columns))
+
+
+def table_sample(design: Table, factors: Factors, codes: Floats) -> Sample:
+    """The sample of a file whose rows are `codes`."""
+    if design.nominal_row is None:
+        return collect(design, factors, codes)
+    if design.nominal_row > len(codes):
+        raise InputError(f"the table has only {len(codes)} rows.", ("nominal_row",))
+    return collect(design, factors, codes, nominal=codes[design.nominal_row - 1])
+
+
+def _codes(table: tables.Table, header: str, factor: Factor) -> Floats:
+    if isinstance(factor, Choice):
+        cells = table.text(header)
+        codes = {cell: _choice_code(cell, factor) for cell in set(cells)}
+        for row, cell in enumerate(cells):
+            if codes[cell] is None:
+                raise table.error(row, f"'{cell}' is not a value of {header}. {did_you_mean(cell, factor.values)}")
+        return np.array([codes[cell] for cell in cells])
+    numbers = _numbers(table, header)
+    low, high = factor.bounds()
+    slack = 1e-12 * (high - low)  # a change of units may round a value off its bound
+    for row in np.flatnonzero((numbers < low - slack) | (numbers > high + slack))[:1]:
+        message = f"{header} is {numbers[row]:g}, outside {low:g} to {high:g}. Widen the factor's range."
+        raise table.error(row, message)
+    for row in np.flatnonzero(factor.discrete & (numbers % 1 != 0))[:1]:
+        raise table.error(row, f"{header} must be a whole number, got {numbers[row]:g}.")
+    return numbers.clip(low, high)
+
+
+def _numbers(table: tables.Table, header: str) -> Floats:
+    """A factor doesn't know its dimension, so the column's own units decide."""
+    first_cell = dimension_of(table.text(header)[0])
+    for dimension in UNITS if first_cell is None else ():
+        with suppress(InputError):
+            return table.numbers(header, dimension)
+    return table.numbers(header, first_cell or "plain number")
+
+
+def _choice_code(cell: str, factor: Choice) -> float | None:
+    readings: list[Any] = [cell]
+    for spelling in (cell, cell.lower(), cell.replace(",", "."), cell or "null"):
+        with suppress(ValueError, RecursionError):
+            readings.append(json.loads(spelling))
+    if dimension := dimension_of(cell):
+        readings.append(quantity(cell, dimension))
+    if factor.ordered and cell in ("0", "1"):
+        readings.append(cell == "1")  # how many programs write false and true
+    for reading in readings:
+        with suppress(InputError):
+            return factor.encode(reading)
+    return None

@@ -1,0 +1,1 @@
+"""How distances and outputs become indices: one file per method."""

@@ -1,0 +1,49 @@
+"""Borgonovo's delta on one number per run: how far fixing a factor moves the output's density.
+
+The value is that of `SALib.analyze.delta.calc_delta` on the runs themselves. SALib's `analyze` applies it to
+random resamples of them, drawn from NumPy's global state.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from sensi.sensitivity.methods.base import Case
+from sensi.sensitivity.methods.given_data import GivenData, Input, Scorer, scalar_scorer, sorted_rows
+from sensi.sensitivity.sample import Sample
+from sensi.sensitivity.values import Floats
+
+_GRID_POINTS = 100
+_MANY_TIES = 0.1
+
+
+class Delta(GivenData):
+    statistics = ("delta",)
+    leading = "delta"
+    allows_groups = False
+    largest_subsample = 500
+
+    def fewest_blocks(self, sample: Sample) -> int:
+        return 32
+
+    def scorer(self, case: Case) -> Scorer:
+        scorer = scalar_scorer(case, _score)
+        for y in case.target.of(case.blocks[:, 0]).T[scorer.varies]:
+            if (share := np.unique(y, return_counts=True)[1].max() / len(y)) > _MANY_TIES:
+                scorer.notes.append(
+                    f"'{case.target.name}' has one and the same value in {share:.0%} of the runs. Delta "
+                    "assumes a density, so it can be far too low here. Use pawn or transport."
+                )
+                break
+        return scorer
+
+
+def _score(y: Floats, inputs: Iterator[Input]) -> Floats:
+    from sensi.sensitivity.methods.density import density_gaps
+
+    count = y.shape[1]
+    classes = min(math.ceil(count ** (2 / (7 + math.tanh((1500 - count) / 500)))), 48)
+    edges = np.linspace(0, count, classes + 1).astype(np.int64)
+    orders = np.array([sorted_rows(one.codes[:, 0]) for one in inputs], np.int32)
+    return np.array([density_gaps(row, orders, edges, _GRID_POINTS) for row in y]).T[:, None]

@@ -1,0 +1,144 @@
+"""Methods that take any sample of runs, and whose estimates are above 0 even for an inert factor.
+
+A dummy factor, which is a real one shuffled, measures that noise floor. The bootstrap would add bias by
+repeating runs, so the standard error comes from the differences between disjoint subsamples.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from sensi.sensitivity.designs.latin import Latin
+from sensi.sensitivity.methods.base import Case, Findings, Index, Method
+from sensi.sensitivity.methods.bootstrap import student
+from sensi.sensitivity.sample import Sample
+from sensi.sensitivity.values import Bools, Floats, Ints
+
+_DUMMIES = 3
+_SPLITS = 8
+_FEW_VALUES = 32
+
+
+class Input(NamedTuple):
+    """A factor, or the factors of a group, over some rows."""
+
+    codes: Floats  # (row, member)
+    ordered: tuple[bool, ...]
+    levels: tuple[int, ...]  # how many values each member takes; 0 if they are many and ordered
+
+    def at(self, rows: Ints) -> "Input":
+        return self._replace(codes=self.codes[rows])
+
+
+class Scorer(NamedTuple):
+    score: Callable[[Ints, Iterator[Input]], Floats]  # rows, inputs at them -> (input, statistic, time)
+    varies: Bools  # (time,)
+    spread: Floats  # (time,) how much each time counts in the whole period
+    diagnostics: dict[str, Floats]
+    notes: list[str]
+
+
+class GivenData(Method):
+    designs: ClassVar[tuple[str, ...]] = ("latin", "table", "rbd_fast", "sobol")
+    statistics: ClassVar[tuple[str, ...]]
+    largest_subsample: ClassVar[int] = 1000
+    converges = False
+
+    def blocks(self, sample: Sample) -> Ints:
+        return sample.draws()[:, None]
+
+    def fewest_blocks(self, sample: Sample) -> int:
+        return 16
+
+    def scorer(self, case: Case) -> Scorer:
+        raise NotImplementedError
+
+    def plausible(self, case: Case, value: Floats, floor: Floats) -> tuple[Floats, Floats]:
+        """The least and the most that the index could be if this estimate erred by its bias alone."""
+        return value - floor, value
+
+    def estimate(self, case: Case) -> Findings:
+        scorer, inputs, rng = self.scorer(case), _inputs(case), case.rng()
+        count = len(case.blocks)
+
+        def score(rows: Ints, among: list[Input]) -> Floats:
+            scores = scorer.score(rows, (one.at(rows) for one in among))
+            return case.with_period(scores, scorer.spread * scorer.varies)
+
+        kinds = {one.levels: one for one in inputs}
+        dummies = [one.at(rng.permutation(count)) for one in kinds.values() for _ in range(_DUMMIES)]
+        values, shuffled = np.split(score(np.arange(count), inputs + dummies), [len(inputs)])
+        floors = dict(zip(kinds, shuffled.reshape(len(kinds), _DUMMIES, *values.shape[1:]).mean(1), strict=True))
+
+        size, squares = min(count // 2, self.largest_subsample), np.zeros_like(values)
+        for _ in range(_SPLITS):
+            first, second = np.sort(rng.permutation(count)[: 2 * size].reshape(2, size))
+            squares += (score(first, inputs) - score(second, inputs)) ** 2
+        reaches = student(case.confidence, _SPLITS) * np.sqrt(squares / (2 * _SPLITS) * size / count)
+
+        indices: list[Index] = []
+        for name, one, value, reach in zip(case.sample.groups, inputs, values, reaches, strict=True):
+            least, most = self.plausible(case, value, floors[one.levels])
+            low, high = np.minimum(least - reach, value), np.maximum(most + reach, value)
+            indices += map(Index, self.statistics, [name] * len(value), value, low, high)
+        floor = np.max([floor[self.statistics.index(self.leading)] for floor in floors.values()], axis=0)
+        floor[:-1][~scorer.varies] = np.nan
+        notes = scorer.notes + _sample_notes(case, inputs)
+        return Findings(indices, scorer.varies, {"noise_floor": floor, **scorer.diagnostics}, notes)
+
+
+def _inputs(case: Case) -> list[Input]:
+    laws, inputs = list(case.sample.factors.values()), []
+    for columns in case.sample.groups.values():
+        codes = case.sample.runs[case.blocks, columns]
+        ordered = tuple(laws[column].ordered for column in columns)
+        counts = [len(np.unique(member)) for member in codes.T]
+        few = min(_FEW_VALUES, len(codes) // 4)
+        levels = tuple(n if n <= few or not order else 0 for n, order in zip(counts, ordered, strict=True))
+        inputs.append(Input(codes, ordered, levels))
+    return inputs
+
+
+def _sample_notes(case: Case, inputs: list[Input]) -> list[str]:
+    notes = [
+        f"'{name}' has the same value in every row, so these runs can't show its effect."
+        for name, one in zip(case.sample.groups, inputs, strict=True)
+        if set(one.levels) == {1}
+    ]
+    if dependent := dependent_factors(case.sample):
+        notes.append(f"{dependent} are correlated, so the index of each includes what it shares with others.")
+    return notes
+
+
+def dependent_factors(sample: Sample) -> str | None:
+    """Two factors that are declared correlated, or whose ranks in a table are so beyond chance."""
+    design, names = sample.design, list(sample.factors)
+    if isinstance(design, Latin):
+        pairs = ((a, b) for a, row in design.correlation.items() for b in row if row[b] and a != b)
+        return next((f"'{a}' and '{b}'" for a, b in pairs), None)
+    if design.type != "table" or len(names) < 2:
+        return None
+    ranks = np.empty((len(names), len(sample.rows)))
+    for column, row in enumerate(ranks):
+        _, places, counts = np.unique(sample.runs[sample.rows, column], return_inverse=True, return_counts=True)
+        row[:] = (np.cumsum(counts) - counts / 2)[places] - len(places) / 2
+        row /= np.linalg.norm(row) or 1
+    strength = np.triu(np.abs(ranks @ ranks.T), 1)
+    a, b = np.unravel_index(strength.argmax(), strength.shape)
+    by_chance = student(1 - 0.002 / (len(names) * (len(names) - 1)), np.inf) / np.sqrt(len(sample.rows))
+    return f"'{names[a]}' and '{names[b]}'" if strength[a, b] > by_chance else None
+
+
+def sorted_rows(x: Floats) -> Ints:
+    """Ties are put in a fixed random order, or a table sorted by another factor would lend its effect."""
+    shuffled = np.random.default_rng(0).permutation(len(x))
+    return shuffled[np.argsort(x[shuffled], kind="stable")]
+
+
+def scalar_scorer(case: Case, score: Callable[[Floats, Iterator[Input]], Floats]) -> Scorer:
+    """For a method that scores one number per run, given as (time, row) with mean 0 and variance 1."""
+    y = case.target.of(case.blocks[:, 0])
+    varies, spread = case.target.varies(y), y.var(axis=0)
+    y = np.ascontiguousarray(((y - y.mean(axis=0)) * varies / np.sqrt(np.where(varies, spread, 1))).T)
+    return Scorer(lambda rows, inputs: score(y.take(rows, axis=1), inputs), varies, spread, {}, [])

@@ -1,0 +1,64 @@
+"""Random balance designs on one number per run: the values of `SALib.analyze.rbd_fast`."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sensi.errors import InputError
+from sensi.sensitivity.methods.base import Case
+from sensi.sensitivity.methods.bootstrap import ratio
+from sensi.sensitivity.methods.given_data import (
+    GivenData,
+    Input,
+    Scorer,
+    dependent_factors,
+    scalar_scorer,
+    sorted_rows,
+)
+from sensi.sensitivity.sample import Sample
+from sensi.sensitivity.values import Floats
+
+
+class RbdFastIndices(GivenData):
+    statistics = ("S1",)
+    leading = "S1"
+    allows_groups = False
+    converges = True
+
+    def fewest_blocks(self, sample: Sample) -> int:
+        return max(16, 6 * _harmonics(sample))
+
+    def check(self, sample: Sample) -> None:
+        if dependent := dependent_factors(sample):
+            raise InputError(
+                f"rbd_fast needs independent factors, but {dependent} are correlated. "
+                "Use transport, correlation, delta or pawn."
+            )
+
+    def scorer(self, case: Case) -> Scorer:
+        harmonics = _harmonics(case.sample)
+
+        def score(y: Floats, inputs: Iterator[Input]) -> Floats:
+            return np.array([[_first_order(one.codes[:, 0], y, harmonics)] for one in inputs])
+
+        return scalar_scorer(case, score)
+
+    def plausible(self, case: Case, value: Floats, floor: Floats) -> tuple[Floats, Floats]:
+        # The noise is subtracted already. A step keeps about 0.4 / harmonics of its variance in higher ones.
+        return value, value + np.abs(value) * 0.5 / _harmonics(case.sample)
+
+
+def _harmonics(sample: Sample) -> int:
+    return getattr(sample.design, "harmonics", 10)
+
+
+def _first_order(x: Floats, y: Floats, harmonics: int) -> Floats:
+    count, order = len(x), sorted_rows(x)
+    if x[order[0]] == x[order[-1]]:
+        return np.zeros(len(y))
+    there_and_back = np.concatenate([order[::2], order[1::2][::-1]])
+    spectrum = np.fft.rfft(y.take(there_and_back, axis=1))[:, 1 : harmonics + 1]
+    explained = 2 * (np.abs(spectrum) ** 2).sum(axis=1) / count**2
+    by_chance = 2 * harmonics / count
+    share = ratio(explained, y.var(axis=1) * (np.ptp(y, axis=1) > 0), otherwise=by_chance)
+    return (share - by_chance) / (1 - by_chance)
