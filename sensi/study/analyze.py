@@ -13,7 +13,7 @@ from sensi.sensitivity.analysis import Analysis
 from sensi.sensitivity.designs.registry import DESIGNS
 from sensi.sensitivity.designs.table import table_sample
 from sensi.study.observed import Observed
-from sensi.study.prepare import Prepared, checked_metrics, make_transport
+from sensi.study.prepare import Prepared, checked_metrics, make_transport, sample_of
 from sensi.study.result import Result
 from sensi.study.run.launch import Watcher
 from sensi.study.run.planner import plan, require_no_simulation
@@ -46,7 +46,9 @@ def _stored_study(result: Result, methods: Sequence[str], metrics: Sequence[str]
     design = parse_typed(DESIGNS, record.design)
     codes = tables.factor_values[tables.run_rows]
     is_table = design.type == "table"
-    sample = table_sample(design, factors, codes[tables.sample_runs]) if is_table else design.sample(factors, Path())
+    sample = (
+        table_sample(design, factors, codes[tables.sample_runs]) if is_table else sample_of(design, factors, Path())
+    )
     if not np.array_equal(sample.runs, codes):
         raise InputError("these versions of SALib and SciPy draw another sample than the store's. Use sensi run.")
     outputs = tuple(record.outputs)

@@ -13,10 +13,10 @@ from sensi.inputs.limits import MAX_RUN_BYTES
 from sensi.inputs.schema import parse, parse_typed
 from sensi.network.network import Network
 from sensi.sensitivity.analysis import Analysis, check_methods, metrics_needed, pairs_needed
-from sensi.sensitivity.designs.base import Design
+from sensi.sensitivity.designs.base import Design, Sample
 from sensi.sensitivity.designs.registry import DESIGNS
+from sensi.sensitivity.designs.sweep import Sweep
 from sensi.sensitivity.factors import Factor
-from sensi.sensitivity.sample import Sample
 from sensi.study.factors import DeclaredFactors, declare_factors, in_base_units, refuse_units
 from sensi.study.metrics import ALWAYS_STORED, METRICS
 from sensi.study.models.base import Model, Setting
@@ -57,7 +57,7 @@ class Prepared:
         return 8 * len(self.times) * len(self.network.cell_lengths)
 
     def pairs(self) -> NDArray[np.int64]:
-        pairs = pairs_needed(self.sample, self.methods)
+        pairs = pairs_needed(self.sample, self.methods, self.outputs)
         if self.observed is None:
             return pairs
         runs = np.arange(len(self.sample.runs))
@@ -87,7 +87,7 @@ def prepare(data: Mapping[str, Any], folder: Path) -> Prepared:
         declared = declare_factors(spec.factors, network)
     with under("design"):
         design = _design(spec.design, declared, kind)
-        sample = design.sample(declared.laws, folder)
+        sample = sample_of(design, declared.laws, folder)
     table_rows = sample.runs[sample.rows] if design.type == "table" else None
     setting = Setting(network, times, declared, declared.ranges(design.extra_values()), folder, table_rows)
     model = MODELS[kind](model_spec, setting)
@@ -118,9 +118,16 @@ def prepare(data: Mapping[str, Any], folder: Path) -> Prepared:
         observed=observed,
         kept_runs=spec.store.kept_runs,
     )
-    with under("design"):
-        prepared.pairs()  # refuses too many
+    with under("analysis"):
+        prepared.pairs()  # refuses too many, and methods that the sample doesn't suit
     return prepared
+
+
+def sample_of(design: Design, factors: dict[str, Factor], folder: Path) -> Sample:
+    """A spec with neither factors nor a design is the nominal run alone."""
+    if not factors and design.model_dump() == Sweep().model_dump():
+        return Sample(design, {}, np.empty((1, 0)), np.empty(0, np.int64), layout={"columns": np.empty(0, np.int64)})
+    return design.sample(factors, folder)
 
 
 def make_transport(network: Network, distance: Distance) -> Transport:
@@ -136,7 +143,7 @@ def checked_metrics(
             raise InputError(f"unknown metric '{metric}'. {did_you_mean(metric, METRICS)}", ("metrics", index))
     if methods:
         check_methods(methods, design, factors, outputs=outputs, metrics=METRICS)
-    wanted = {*ALWAYS_STORED, *extra, *metrics_needed(methods)}
+    wanted = {*ALWAYS_STORED, *extra, *metrics_needed(methods, outputs)}
     return tuple(metric for metric in METRICS if metric in wanted)
 
 
@@ -144,7 +151,7 @@ def _design(spec: Any, declared: DeclaredFactors, model_kind: str) -> Design:
     if spec is None and declared.laws:
         raise InputError("factors need a design. Add, for one: design: {type: sobol, samples: 256}")
     if spec is None:
-        return parse_typed(DESIGNS, {"type": "sweep"})
+        return Sweep()
     if isinstance(spec, Mapping):
         spec = dict(spec)
         if isinstance(spec.get("values"), Mapping):

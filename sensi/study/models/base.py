@@ -8,13 +8,15 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from sensi.cluster.storage import redact
+from sensi.errors import InputError
 from sensi.inputs.schema import Schema
 from sensi.inputs.units import Time
 from sensi.network.network import Network
 from sensi.study.factors import DeclaredFactors
+from sensi.study.metrics import METRICS
 
 Runs = Mapping[int, Mapping[str, Any]]  # run -> factor -> value
 
@@ -49,7 +51,6 @@ class Model(ABC):
     batch: int = 1
     time_step: float | None = None
     timeout: float | None = None  # enforced by running in a process of its own
-    may_crash: bool = False
 
     @abstractmethod
     def simulate(self, runs: Runs, store: str) -> Simulated:
@@ -64,6 +65,13 @@ class OwnModelSpec(Schema):
     timeout: Annotated[Time, Field(gt=0)] | None = None
     seconds_per_run: Annotated[Time, Field(gt=0)] | None = None
 
+    @field_validator("outputs")
+    @classmethod
+    def _names_of_their_own(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        if taken := {"density", "run", "time", *METRICS}.intersection(names):
+            raise InputError(f"the name '{min(taken)}' means something else here. Choose another.")
+        return names
+
 
 class RunError(Exception):
     """A run gave no usable field."""
@@ -71,8 +79,6 @@ class RunError(Exception):
 
 class OwnModel(Model):
     """A model of the user's: one run at a time, each checked, and a failure stops only that run."""
-
-    may_crash = True
 
     def __init__(self, spec: OwnModelSpec, setting: Setting, usual_seconds: float) -> None:
         self.network, self.times = setting.network, setting.times

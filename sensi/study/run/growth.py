@@ -7,6 +7,8 @@ from sensi.sensitivity.analysis import Estimate
 from sensi.study.prepare import Prepared
 from sensi.study.store.record import Record
 
+DEFAULT_CAP = 8192
+
 
 def _tolerance(study: Prepared) -> float | None:
     return getattr(study.design, "tolerance", None) if study.model is not None else None
@@ -14,7 +16,9 @@ def _tolerance(study: Prepared) -> float | None:
 
 def largest_samples(study: Prepared) -> int | None:
     """The most samples that this study may come to."""
-    return getattr(study.design, "max_samples", None) if _tolerance(study) else study.samples
+    if _tolerance(study) is None:
+        return study.samples
+    return getattr(study.design, "max_samples", None) or max(DEFAULT_CAP, study.samples or 0)
 
 
 def resumed(study: Prepared, old: Record) -> Prepared:

@@ -14,6 +14,7 @@ from sensi.study.metrics import METRICS
 from sensi.study.prepare import Prepared
 from sensi.study.run.forecast import Layout
 from sensi.study.run.growth import largest_samples
+from sensi.study.spec import plain
 from sensi.study.store.chunks import failures_in, read_receipts
 from sensi.study.store.record import Record
 from sensi.study.store.store import DamageError, Store, checksum, to_json
@@ -104,7 +105,7 @@ def record_for(study: Prepared, old: Record | None, layout: Layout) -> Record:
         times=study.times.tolist(),
         identity=identity_of(study),
         code=study.model.code,
-        factors={name: law.model_dump(mode="json") for name, law in study.factors.items()},
+        factors={name: plain(law) for name, law in study.factors.items()},
         places={name: list(place) for name, place in study.places.items()},
         outputs=list(study.outputs),
         distance={

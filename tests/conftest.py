@@ -1,0 +1,36 @@
+import logging
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def client():
+    """A Dask cluster inside the test process, which saves starting workers for each study."""
+    from distributed import Client, LocalCluster
+
+    with (
+        LocalCluster(
+            processes=False,
+            n_workers=1,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            worker_dashboard_address="127.0.0.1:0",
+            memory_limit=None,
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@pytest.fixture
+def run(client, tmp_path):
+    """Runs a spec into a store in the test's folder."""
+    import sensi
+
+    def run(spec, store="study.zarr"):
+        study = spec if isinstance(spec, sensi.Study) else sensi.Study.from_dict(spec, tmp_path)
+        return study.run(tmp_path / store, client=client, progress=False)
+
+    return run
