@@ -56,4 +56,4 @@ def student(confidence: float, degrees: float) -> float:
 
 def ratio(top: Floats, bottom: Floats, otherwise: float = np.nan) -> Floats:
     shape = np.broadcast_shapes(top.shape, bottom.shape)
-    return np.divide(top, bottom, out=np.full(shape, otherwise), where=bottom > 0)
+    return np.divide(top, bottom, out=np.full(shape, float(otherwise)), where=bottom > 0)

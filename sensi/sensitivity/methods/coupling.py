@@ -90,12 +90,14 @@ def _search(plan: _Plan, source: int, reach: Floats, settled: Floats, before: In
 @inline
 def _augment(plan: _Plan, source: int, left: int, end: int, before: Ints) -> int:
     amount, sink = min(left, plan.room[end]), end
-    while (earlier := before[sink]) >= 0:
+    while before[sink] >= 0:
+        earlier = before[sink]
         amount = min(amount, plan.flow[earlier, plan.via[earlier, sink]])
         sink = earlier
     plan.room[end] -= amount
     sink = end
-    while (earlier := before[sink]) >= 0:
+    while before[sink] >= 0:
+        earlier = before[sink]
         rerouted = plan.via[earlier, sink]
         _add(plan, sink, rerouted, amount)
         _remove(plan, earlier, rerouted, amount)
@@ -121,7 +123,8 @@ def _remove(plan: _Plan, sink: int, source: int, amount: int) -> None:
     plan.detour[sink] = np.inf
     count = 0
     for place in range(plan.counts[sink]):
-        if (other := plan.served[sink, place]) != source:
+        other = plan.served[sink, place]
+        if other != source:
             plan.served[sink, count] = other
             count += 1
             _offer(plan, sink, other)

@@ -30,10 +30,11 @@ class Delta(GivenData):
     def scorer(self, case: Case) -> Scorer:
         scorer = scalar_scorer(case, _score)
         for y in case.target.of(case.blocks[:, 0]).T[scorer.varies]:
-            if (share := np.unique(y, return_counts=True)[1].max() / len(y)) > _MANY_TIES:
+            counts = np.unique(np.round((y - y.min()) / np.ptp(y), 9), return_counts=True)[1]
+            if (share := counts.max() / len(y)) > _MANY_TIES:
                 scorer.notes.append(
                     f"'{case.target.name}' has one and the same value in {share:.0%} of the runs. Delta "
-                    "assumes a density, so it can be far too low here. Use pawn or transport."
+                    "assumes a density, so it can be far off here. Use pawn or transport."
                 )
                 break
         return scorer
