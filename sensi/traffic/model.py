@@ -1,0 +1,95 @@
+"""The LWR model on a network, as a study runs it."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sensi.errors import InputError, StudyError
+from sensi.network.network import Network
+from sensi.traffic.clock import ROUNDING, Clock, choose_step
+from sensi.traffic.layout import Layout
+from sensi.traffic.packed import DELAY, LANES, TIME_SPENT, Floats
+from sensi.traffic.roads import Diagrams
+from sensi.traffic.rules import Source
+from sensi.traffic.scenario import Scenario
+from sensi.traffic.values import Ranges, Runs
+
+_CELLS_AT_ONCE = 60_000  # over all the runs that are set up together
+_MOST_RUNS_AT_ONCE = 32
+_DELAY_ROUNDING = 1e-11  # of the time spent: delay is the difference of two such sums
+
+
+class LwrModel:
+    """The spec under `model`, checked over the factors' whole ranges, with one sequence of steps for all runs.
+
+    In `spec`, "$NAME" stands for any value. `ranges` holds each factor's nominal value, then the values that bound
+    it. Tables are read now, from `folder`.
+    """
+
+    outputs = ("vehicle_hours", "delay", "throughput", "entered", "queue")
+
+    def __init__(self, spec: Mapping[str, Any], network: Network, times: Floats, ranges: Ranges, folder: Path) -> None:
+        self._times = np.asarray(times, float)
+        if not self._times.size or not self._times[0] >= 0 or not (np.diff(self._times) > 0).all():
+            raise InputError("the output times must rise, and start at 0 or later.")
+        source = Source(network, ranges, Path(folder))
+        self._scenario = scenario = Scenario(spec, source)
+        self.fingerprint = hashlib.sha256(" ".join(source.digests).encode()).hexdigest()
+
+        self._cell_length = network.cell_lengths[network.cell_starts[:-1]]
+        entry = network.roads["entry"].to_numpy(bool)
+        self._feeders = np.maximum(np.bincount(network.turn_to, minlength=entry.size) + entry, 1)
+        stable = self._stable_steps(scenario.roads.fastest_forward, scenario.roads.fastest_backward)
+        self.time_step = choose_step(spec.get("time_step"), stable, network, ranges, self._times[-1])
+        self._clock = Clock(self._times, scenario.fixed_times, self.time_step)
+        self._layout: Layout | None = None
+
+        # Runs that are set up together all pause at each other's events.
+        groups = 1 if scenario.times_vary else _CELLS_AT_ONCE // (LANES * network.cell_lengths.size)
+        self.batch = min(max(groups, 1) * LANES, _MOST_RUNS_AT_ONCE)
+        self.seconds_per_run = self._estimate_seconds()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_layout": None}
+
+    def simulate(self, runs: Sequence[Mapping[str, Any]]) -> tuple[Floats, Floats]:
+        """Densities (run, time, cell) and outputs (run, time, output). No run's numbers depend on the others."""
+        from sensi.traffic.simulation import Simulation
+
+        network, steps = self._scenario.network, self._clock.steps()
+        layout = self._layout = self._layout or Layout(network)
+        padded = [*runs, *list(runs[-1:]) * (-len(runs) % LANES)]
+        fields = np.empty((len(padded), self._times.size, network.cell_lengths.size))
+        outputs = np.empty((len(padded), self._times.size, len(self.outputs)))
+        for first in range(0, len(padded), self.batch):
+            some = slice(first, first + self.batch)
+            batch = Runs(padded[some])
+            self._scenario.check_choices(batch)
+            diagrams = self._scenario.roads.of(batch)
+            self._check_stability(diagrams)
+            Simulation(self._scenario, layout, batch, diagrams).run(steps, fields[some], outputs[some])
+
+        delay = outputs[..., DELAY]
+        delay[delay <= _DELAY_ROUNDING * outputs[..., TIME_SPENT]] = 0.0
+        if network.physical:
+            outputs[..., [TIME_SPENT, DELAY]] /= 3600
+        return fields[: len(runs)], outputs[: len(runs)]
+
+    def _stable_steps(self, forward: Floats, backward: Floats) -> Floats:
+        """Per road, the longest step in which no cell can empty below 0 or fill beyond jam density."""
+        return self._cell_length / np.maximum(forward, self._feeders * backward)
+
+    def _check_stability(self, diagrams: Diagrams) -> None:
+        """A factor that is used twice may have its worst case inside its range, where no corner shows it."""
+        stable = self._stable_steps(diagrams.free_speed, diagrams.wave_speed).min()
+        if self.time_step > stable * (1 + 2 * ROUNDING):
+            raise StudyError(f"this run needs steps of {stable:.4g} at most. Set model.time_step below that.")
+
+    def _estimate_seconds(self) -> float:
+        network = self._scenario.network
+        cells = network.cell_lengths.size
+        per_step = 0.2e-9 * cells + 0.5e-9 * len(network.turns) + 2e-9 * len(network.roads)
+        return self._clock.count * per_step + 2e-9 * cells * (self._times.size + 10) + 3e-5

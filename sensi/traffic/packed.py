@@ -1,0 +1,110 @@
+"""The kernel's arrays. It counts vehicles per cell, and advances LANES runs side by side.
+
+Every array of floats here is (item, LANES), with one more axis in front while it holds several groups of runs.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+LANES = 4
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Indices = NDArray[np.uint32]  # unsigned, which spares the kernel a test for negative indices
+
+# The rows of `State.totals`. Those before PRESENT are the model's outputs.
+TIME_SPENT, DELAY, LEFT, ENTERED, QUEUED, PRESENT = range(6)
+
+
+class Wiring(NamedTuple):
+    """What is joined to what. Two made-up roads follow the real ones: the outside, and a wall."""
+
+    cell_starts: Indices
+    turn_starts: Indices
+    turn_to: Indices
+    entries: Indices
+    cell_length: Floats  # one number per road
+    field_starts: Indices  # where each road's cells are in a field
+
+
+class Steps(NamedTuple):
+    """The one sequence of steps, with a last row for the end of the last step."""
+
+    starts: Floats
+    lengths: Floats
+    output: NDArray[np.int32]  # the output time at the start of each step, or -1
+
+
+class Laws(NamedTuple):
+    """Each road's fundamental diagram, with speeds in cells per unit time."""
+
+    free_speed: Floats
+    wave_speed: Floats
+    capacity: Floats
+    jam: Floats  # vehicles in a full cell
+    jam_density: Floats
+    bend: Floats  # 1 / jam for a parabola, 0 for straight sides
+    peak: Floats  # jam / 2 for a parabola, infinite for straight sides
+    crossing_time: Floats  # of the whole road, at free speed
+
+
+class Controls(NamedTuple):
+    """What closures, incidents and demand make of the network for a stretch of steps."""
+
+    share: Floats  # per turn
+    widening: Floats  # per turn: max(1, capacity before it / capacity after it)
+    opening: Floats  # per road: the part of the step for which it is open
+    cell_capacity: Floats  # per cell; empty if no road is special
+    demand: Floats  # per entry
+
+
+class Lights(NamedTuple):
+    """One row for each green window of each approach."""
+
+    start: Floats
+    duration: Floats
+    cycle: Floats
+    absent: Floats  # 1 in the runs that have no signal on this approach
+
+
+class Marks(NamedTuple):
+    """Where all groups of runs need more than the plain scheme."""
+
+    special: NDArray[np.bool_]  # per road: it may be closed, or have a signal, an incident or a parabola
+    lit: Indices  # the road of each row of `Lights`
+
+
+class State(NamedTuple):
+    vehicles: Floats  # per cell
+    waiting: Floats  # per turn: the vehicles in its road's last cell that will take it
+    undecided: Floats  # per road: the vehicles in its last cell that have no turn yet
+    queue: Floats  # per entry
+    totals: Floats
+    supply: Floats  # per road: what its first cell can take in this step
+    inflow: Floats  # per road: what it has been sent in this step
+    green: Floats  # per road: the part of this step for which its signal is green
+
+
+def blank(runs: int, items: int) -> Floats:
+    """Zeros (group, item, LANES), aligned so that no vector straddles two cache lines."""
+    size = runs * items
+    memory = np.zeros(size + 8)
+    skip = -memory.ctypes.data % 64 // 8
+    return memory[skip : skip + size].reshape(runs // LANES, items, LANES)
+
+
+def pack(values: Floats, into: Floats | None = None) -> Floats:
+    """From (run, item) to (group, item, LANES)."""
+    runs, items = values.shape
+    packed = blank(runs, items) if into is None else into
+    for lane in range(LANES):
+        packed[:, :, lane] = values[lane::LANES]
+    return packed
+
+
+def unpack(packed: Floats) -> Floats:
+    """From (group, item, LANES) to (run, item)."""
+    groups, items, _ = packed.shape
+    return packed.transpose(0, 2, 1).reshape(groups * LANES, items)
