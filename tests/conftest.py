@@ -11,6 +11,7 @@ def client():
     with (
         LocalCluster(
             processes=False,
+            protocol="tcp://",
             n_workers=1,
             threads_per_worker=1,
             host="127.0.0.1",

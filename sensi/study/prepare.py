@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sensi.errors import InputError, did_you_mean, under
-from sensi.inputs.limits import MAX_RUN_BYTES
 from sensi.inputs.schema import parse, parse_typed
 from sensi.network.network import Network
 from sensi.sensitivity.analysis import Analysis, check_methods, metrics_needed, pairs_needed
@@ -20,11 +19,13 @@ from sensi.sensitivity.factors import Factor
 from sensi.study.factors import DeclaredFactors, declare_factors, in_base_units, refuse_units
 from sensi.study.metrics import ALWAYS_STORED, METRICS
 from sensi.study.models.base import Model, Setting
-from sensi.study.models.function import name_of
+from sensi.study.models.own_code import name_of
 from sensi.study.models.registry import MODELS, model_type
 from sensi.study.observed import OBSERVED_RUN, Observed, read_observed
 from sensi.study.spec import Distance, Spec, build_network, build_times
 from sensi.transport.distance import Transport
+
+MAX_RUN_BYTES = 2_000_000_000  # of one run's fields, which a task holds whole
 
 
 @dataclass(frozen=True)

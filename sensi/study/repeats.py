@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sensi.errors import InputError
-from sensi.inputs.limits import MAX_REPEATS
 from sensi.study.prepare import Prepared, prepare
 from sensi.study.spec import overridden
 from sensi.study.store.store import checksum
+
+MAX_REPEATS = 200
 
 
 class Repeat(NamedTuple):

@@ -64,7 +64,7 @@ def test_the_optimal_transport_index_of_a_correlated_linear_model(run):
     def model(x, network, times):
         return [100 + np.array([[4, -2, 1], [2, 5, -1]]) @ [x["a"], x["b"], x["c"]]]
 
-    correlation = [[1, 0.5, 0.5], [0.5, 1, 0.5], [0.5, 0.5, 1]]
+    correlation = {"a": {"b": 0.5, "c": 0.5}, "b": {"c": 0.5}}
     spec = on_a_line(None, dict.fromkeys("abc", NORMAL)) | {
         "model": model,
         "network": line(2, 2),

@@ -43,7 +43,6 @@ from sensi.study.store.lock import locked
 from sensi.study.store.maps import read_maps
 from sensi.study.store.record import Record
 from sensi.study.store.store import DamageError, Store, to_json
-from sensi.study.wording import counted
 
 _REPAIRS = 3
 _REPORT_SECONDS = 0.25
@@ -196,9 +195,8 @@ class Launch:
             "estimate": Stage("methods", len(study.methods)),
         }
         if new_runs < runs:
-            self._watcher.display.say(
-                f"Reusing {runs - new_runs:,} of {counted(runs, 'run')} and {pairs - new_pairs:,} of {counted(pairs, 'pair')}."
-            )
+            reused = f"{runs - new_runs:,} of {runs:,} runs and {pairs - new_pairs:,} of {pairs:,} pairs"
+            self._watcher.display.say(f"Reusing {reused}.")
 
     def _estimate(self, contents: Contents, waves: Waves) -> Estimate:
         record, stage, methods = self._record, self._progress.stages["estimate"], self._study.methods

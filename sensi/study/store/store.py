@@ -147,8 +147,9 @@ class Store:
     def define(self, name: str, dimensions: Mapping[str, int], rows: int, dtype: Any = np.float64) -> None:
         """Make sure of an array with `rows` rows to a chunk, keeping any chunks that it has."""
         shape = tuple(dimensions.values())
-        described = zarr.create_array(
-            {},
+        described: dict[str, Any] = {}  # made in memory, as zarr would clear the chunks in the store
+        zarr.create_array(
+            described,
             shape=shape,
             dtype=dtype,
             chunks=tuple(max(1, size) for size in (rows, *shape[1:])),
@@ -157,8 +158,7 @@ class Store:
             dimension_names=tuple(dimensions),
             chunk_key_encoding={"name": "default", "separator": "."},  # one inode a chunk
         )
-        data = described.metadata.to_buffer_dict(zarr.buffer.default_buffer_prototype())["zarr.json"].to_bytes()
-        self.update_file(f"{name}/zarr.json", data)
+        self.update_file(f"{name}/zarr.json", described["zarr.json"].to_bytes())
         self._arrays.pop(name, None)
 
     def put(self, name: str, dimensions: Sequence[str], values: NDArray[Any]) -> None:
