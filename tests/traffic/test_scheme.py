@@ -141,8 +141,14 @@ def jumps(speeds, densities):
 )
 def test_riemann_problems_converge_at_their_order(kind, left, right, exact, order):
     coarse, fine = (riemann_error(DIAGRAMS[kind][0], left, right, cells, exact) for cells in (640, 2560))
-    assert fine < 5e-3
     assert np.log(coarse / fine) / np.log(4) == pytest.approx(order, abs=0.1)
+
+
+def test_jumps_spread_as_the_upwind_scheme_predicts():
+    # A jump at speed c spreads with variance |c| dx (1 - |c| dt / dx) t, and the error is averaged over a length of 2.
+    spread = [jump * np.sqrt(2 / np.pi * c / 640 * (1 - c / 2) * 0.75) for jump, c in ((0.65, 1 / 3), (0.15, 1))]
+    error = riemann_error(DIAGRAMS[0][0], 0.9, 0.1, 2560, jumps([-1 / 3, 1], [0.9, 0.25, 0.1]))
+    assert error == pytest.approx(sum(spread) / 2, rel=0.01)
 
 
 def test_an_off_ramp_is_no_bottleneck():

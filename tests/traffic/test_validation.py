@@ -55,7 +55,7 @@ def refusal(network, spec, times=(1,), ranges=RANGES):
         ({"turning": [{"tilt": "$big"}, {"bias": 0.1, "active": "$on"}]}, r"turning\[1\].bias: .*big = 2.5"),
         ({"turning": [{"bias": 0.3}, {"tilt": 1}]}, r"turning\[0\].bias: "),
         ({"turning": [{"roads": [10], "shares": {11: "$unit", 30: 0.5}}]}, r"turning\[0\].shares: .*1.5 when unit = 1"),
-        ({"turning": [{"roads": [10], "shares": {1: 0.5}}]}, r"turning\[0\].shares.1: no selected road"),
+        ({"turning": [{"roads": [10], "shares": {1: 0.5}}]}, r"turning\[0\].shares\[1\]: no selected road"),
         ({"turning": [{"roads": [10], "to": [1], "tilt": 1}]}, r"turning\[0\].to: "),
         ({"demand": {"scale": 2}}, "demand: .*no entry"),
         ({"incidents": [{"roads": [1], "capacity_scale": "$big"}]}, r"incidents\[0\].capacity_scale: "),

@@ -5,8 +5,10 @@ It shares no code with sensi.traffic. As in the paper it works on densities, wit
 
 import numpy as np
 
+DIAGRAM = ("free_speed", "capacity", "jam_density")
 
-def transcribe(network, density, dt, steps, *, shares=None, flux="triangular", **roads):
+
+def transcribe(network, density, dt, steps, *, flux="triangular", **roads):
     """Densities (time, cell) after each number of `steps`.
 
     `roads` replaces columns of the network's roads. `flux` is "triangular", "greenshields", or for a
@@ -26,10 +28,12 @@ def transcribe(network, density, dt, steps, *, shares=None, flux="triangular", *
     turn_ratio, widening = ratio[turn_cell], np.maximum(1, capacity[turn_cell] / capacity[target_cell])
 
     exit_share, arrivals = table["exit_share"].to_numpy(float), table["demand"].to_numpy(float)
-    is_open = exit_share.any() or arrivals.any()
-    alpha = (network.turns["share"].to_numpy() if shares is None else shares) * (1 - exit_share[source])
+    ending = np.where(np.bincount(source, minlength=count) > 0, exit_share, 1.0)  # leave, or stop at a dead end
+    is_open = ending.any() or arrivals.any()
+    alpha = network.turns["share"].to_numpy() * (1 - exit_share[source])
     rho = np.array(density, float)
     mu, mu_exit, queue = alpha * rho[turn_cell], exit_share * rho[last], np.zeros(count)
+    mu_stuck = (ending - exit_share) * rho[last]
     inflow, outflow, fields = np.zeros_like(rho), np.zeros_like(rho), []
 
     for step in range(max(steps) + 1):
@@ -45,19 +49,19 @@ def transcribe(network, density, dt, steps, *, shares=None, flux="triangular", *
 
         total, room = np.maximum(rho[last], 1e-300), supply[target_cell]
         turning = np.minimum(mu / total[source] * np.minimum(demand[turn_cell], room * widening), room)
-        leaving, joining = np.bincount(source, turning, count), np.bincount(target, turning, count)
+        joining = np.bincount(target, turning, count)
         if is_open:
             exiting = mu_exit / total * demand[last]
             entering = np.minimum(queue / dt + arrivals, supply[first])
             queue += (arrivals - entering) * dt
-            leaving, joining = leaving + exiting, joining + entering
-        outflow[last], inflow[first] = leaving, joining
+            joining = joining + entering
+        inflow[first] = joining
 
         mu += turn_ratio * (alpha * inflow[turn_cell] - turning)
+        rho += ratio * (inflow - outflow)
+        rho[last] = np.bincount(source, mu, count)
         if is_open:
             mu_exit += ratio[last] * (exit_share * inflow[last] - exiting)
-        rho += ratio * (inflow - outflow)
+            mu_stuck += ratio[last] * (ending - exit_share) * inflow[last]
+            rho[last] += mu_exit + mu_stuck
     return np.array(fields)
-
-
-DIAGRAM = ("free_speed", "capacity", "jam_density")
