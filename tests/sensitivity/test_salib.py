@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 from SALib.analyze import delta, fast, morris, pawn, rbd_fast, sobol
+from scipy.stats import norm
 
 from sensi.sensitivity.designs.registry import Fast, Latin, Morris, RbdFast, Sobol
-from sensi.sensitivity.factors import factors_from_salib
+from sensi.sensitivity.factors import Normal, factors_from_salib
 from tests.sensitivity.models import ISHIGAMI_FACTORS, ISHIGAMI_S1, ISHIGAMI_ST, analyse, column, covers, ishigami
 
 pytestmark = pytest.mark.filterwarnings("ignore:FAST confidence")
@@ -95,3 +96,26 @@ def test_intervals_cover_ishigamis_indices(method, kind, truths):
     frames = [analyse(method, design, ISHIGAMI_FACTORS, ishigami, resamples=100).overall for design in designs]
     for statistic, truth in truths.items():
         assert np.mean([covers(frame, statistic, truth) for frame in frames], axis=0).min() >= 0.9
+
+
+def test_fast_says_that_its_intervals_are_not_confidence_intervals():
+    result = analyse("fast:y", Fast(samples=513), ISHIGAMI_FACTORS, ishigami)
+    assert "not confidence intervals" in result.notes[0]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("method", "statistic"), [("delta:y", "delta"), ("pawn:y", "median")])
+def test_intervals_cover_the_indices_of_normals(method, statistic):
+    # Given a factor's value q, the standardised output is normal with mean r q and variance 1 - r^2.
+    y, q = np.linspace(-8, 8, 1601), norm.ppf((np.arange(400) + 0.5) / 400)[:, None]
+    truth = []
+    for r in np.sqrt([0, 0.2, 0.8]):
+        law = norm(r * q, np.sqrt(1 - r * r))
+        slices = np.abs(law.cdf(y).reshape(10, 40, -1).mean(axis=1) - norm.cdf(y)).max(axis=1)
+        areas = np.trapezoid(np.abs(law.pdf(y) - norm.pdf(y)), y)
+        truth.append(areas.mean() / 2 if statistic == "delta" else np.median(slices))
+    factors, hits = dict.fromkeys("abc", Normal(mean=0, std=1)), []
+    for seed in range(200):
+        result = analyse(method, Latin(samples=256, seed=seed), factors, lambda x: x @ [0, 1, 2])
+        hits.append(covers(result.overall, statistic, truth))
+    assert np.mean(hits, axis=0).min() >= 0.9

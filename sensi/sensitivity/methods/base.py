@@ -82,11 +82,15 @@ class Method:
         raise NotImplementedError
 
 
-def all_pairs(runs: Ints) -> Ints:
-    """(n, 2) in the order of a condensed distance matrix."""
+def check_all_pairs(runs: Ints) -> None:
     if (count := len(runs) * (len(runs) - 1) // 2) > MAX_PAIRS:
         raise InputError(
             f"all pairs of {len(runs):,} runs are {count:,}, and the limit is {MAX_PAIRS:,}. "
             "Use fewer runs, or a method that needs no pairs, such as pawn."
         )
+
+
+def all_pairs(runs: Ints) -> Ints:
+    """(n, 2) in the order of a condensed distance matrix."""
+    check_all_pairs(runs)
     return np.column_stack([runs[side] for side in np.triu_indices(len(runs), 1)])

@@ -38,12 +38,12 @@ class Bootstrap:
         last = np.maximum(np.isfinite(ordered).sum(axis=0) - 1, 0)
         outside, columns = (tail * last).astype(int), np.arange(values.shape[1])
         low, high = ordered[outside, columns], ordered[last - outside, columns]
-        return values[0], np.minimum(low, values[0]), np.maximum(high, values[0])
+        return values[0].copy(), np.minimum(low, values[0]), np.maximum(high, values[0])
 
     def normal(self, values: Floats) -> tuple[Floats, Floats, Floats]:
         """Value, low and high as SALib makes them: a multiple of the resamples' standard deviation."""
         half = student(self._confidence, math.inf) * values[1:].std(axis=0, ddof=1)
-        return values[0], values[0] - half, values[0] + half
+        return values[0].copy(), values[0] - half, values[0] + half
 
 
 def student(confidence: float, degrees: float) -> float:

@@ -13,6 +13,9 @@ from sensi.errors import StudyError
 from sensi.jit import inline, kernel
 from sensi.sensitivity.values import Floats, Ints
 
+# W1 costs tie often. A toll per step, just above rounding, picks the path of fewest steps among equals.
+_TOLL = 1e-13
+
 
 class _Plan(NamedTuple):
     cost: Floats  # (source, sink)
@@ -23,6 +26,7 @@ class _Plan(NamedTuple):
     via: Ints  # (sink j, sink k): that source
     room: Ints  # (sink,)
     price: Floats  # (sink,) dual variables
+    toll: float
 
 
 def coupling_cost(cost: Floats) -> float:
@@ -44,11 +48,15 @@ def _solve(cost: Floats) -> tuple[float, float]:
         np.zeros(sinks, np.int64),
         np.full((sinks, sinks), np.inf),
         np.zeros((sinks, sinks), np.int64),
-        np.full(sinks, demand),
+        np.full(sinks, demand - demand % supply),
         np.zeros(sinks),
+        _TOLL * cost.max(),
     )
     reach, settled, before = np.empty(sinks), np.empty(sinks), np.empty(sinks, np.int64)
     for source in range(sources):
+        # Split sources slow every later path, so room for fractions opens only when the rest is full.
+        if source == sources - sources % sinks:
+            plan.room[:] = demand % supply
         left = supply
         while left:
             end = _search(plan, source, reach, settled, before)
@@ -77,7 +85,7 @@ def _search(plan: _Plan, source: int, reach: Floats, settled: Floats, before: In
         if plan.room[sink]:
             break
         settled[sink], reach[sink] = nearest, np.inf
-        base = nearest + price[sink]
+        base = nearest + price[sink] + plan.toll
         for k in range(sinks):
             length = base + plan.detour[sink, k] - price[k]
             shorter = (length < reach[k]) & (settled[k] == np.inf)

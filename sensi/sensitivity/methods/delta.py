@@ -39,12 +39,20 @@ class Delta(GivenData):
                 break
         return scorer
 
+    def plausible(self, case: Case, value: Floats, floor: Floats) -> tuple[Floats, Floats]:
+        # Wide classes and smoothed densities both hide part of a strong factor's effect.
+        return value - floor, value * (1 + 1.5 / _class_count(len(case.blocks)))
+
+
+def _class_count(rows: int) -> int:
+    """Plischke's rule, as in SALib."""
+    return min(math.ceil(rows ** (2 / (7 + math.tanh((1500 - rows) / 500)))), 48)
+
 
 def _score(y: Floats, inputs: Iterator[Input]) -> Floats:
     from sensi.sensitivity.methods.density import density_gaps
 
     count = y.shape[1]
-    classes = min(math.ceil(count ** (2 / (7 + math.tanh((1500 - count) / 500)))), 48)
-    edges = np.linspace(0, count, classes + 1).astype(np.int64)
+    edges = np.linspace(0, count, _class_count(count) + 1).astype(np.int64)
     orders = np.array([sorted_rows(one.codes[:, 0]) for one in inputs], np.int32)
     return np.array([density_gaps(row, orders, edges, _GRID_POINTS) for row in y]).T[:, None]

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sensi.sensitivity.methods.base import Case, all_pairs
+from sensi.sensitivity.methods.base import Case, all_pairs, check_all_pairs
 from sensi.sensitivity.methods.given_data import GivenData, Input, Scorer
 from sensi.sensitivity.methods.negative_type import MOST_RUNS, negative_type_notes, negative_type_share
 from sensi.sensitivity.sample import Sample
@@ -15,6 +15,9 @@ _PAIRS_AT_ONCE = 1 << 15
 
 class AllPairs(GivenData):
     largest_subsample = 400
+
+    def check(self, sample: Sample) -> None:
+        check_all_pairs(sample.draws())
 
     def pairs(self, sample: Sample) -> list[Ints]:
         return [all_pairs(sample.draws())]
