@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test test-long lint paper bench bench-scale image
+.PHONY: demo test test-long lint paper bench image
 
 demo: $(VENV)/.base
 	$(BIN)/sensi run studies/quickstart.yaml --out out/quickstart.zarr
@@ -23,11 +23,9 @@ lint: $(VENV)/.full
 paper: $(VENV)/.base
 	$(BIN)/python studies/paper/reproduce.py
 
+# All of them, or some: make bench ONLY="distance simulation"
 bench: $(VENV)/.full
-	$(BIN)/python -m benchmarks peers
-
-bench-scale: $(VENV)/.full
-	$(BIN)/python -m benchmarks scale
+	$(BIN)/python -m benchmarks $(ONLY)
 
 image:
 	bash deploy/check-image.sh

@@ -18,7 +18,7 @@ from sensi.study.store.contents import Contents, Receipts
 from sensi.study.store.store import Store
 from sensi.study.store.tables import Tables
 
-CACHED_BYTES = 1 << 27
+CACHED_BYTES = 1 << 28
 CACHED_BLOCKS = 4  # at least, however large they are
 
 

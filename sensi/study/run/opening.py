@@ -159,5 +159,8 @@ def lay_out(store: Store, study: Prepared, record: Record, tables: Tables) -> No
     runs = {"run": len(tables.factor_values), "time": len(study.times)}
     store.define("fields", runs | {"cell": len(network.cell_lengths)}, record.runs_per_block)
     store.define("outputs", runs | {"output": len(study.outputs)}, record.runs_per_block)
+    for file in store.list("fields"):
+        if file.endswith(".partial"):  # left by a killed worker
+            store.delete_file(f"fields/{file}")
     for metric in study.metrics:
         store.define(metric, {"pair": len(tables.run_a), "time": len(study.times)}, record.pairs_per_tile)

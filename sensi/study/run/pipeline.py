@@ -13,6 +13,7 @@ from sensi.study.run.simulate import Done, simulate_block
 from sensi.study.run.waves import Task, Waves
 from sensi.study.store.chunks import write_receipt
 from sensi.study.store.contents import Contents, check_audit
+from sensi.study.store.raw import chunk_file
 
 _FIRST_PREVIEW_SECONDS = 2.0
 _PREVIEW_SHARE = 0.03  # of one worker's time
@@ -84,5 +85,6 @@ class Pipeline:
         is_needed = block in self._plan.kept_blocks or block in self._simulating or self._readers[block]
         if not is_needed and "fields" in receipt.rows:
             receipt.forget("fields")
-            write_receipt(self._contents.store, "blocks", block, receipt)
-            self._contents.store.delete_chunk("fields", block)
+            store = self._contents.store
+            write_receipt(store, "blocks", block, receipt)
+            store.delete_file(chunk_file(store, "fields", block))

@@ -13,6 +13,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from sensi.study.store.raw import read_raw, write_raw
 from sensi.study.store.store import DamageError, Store, checksum, to_json
 
 Kind = Literal["blocks", "tiles"]
@@ -74,9 +75,12 @@ def failures_in(blocks: Mapping[int, Receipt]) -> dict[int, str]:
 
 def read_chunk(store: Store, name: str, index: int, size: int, receipt: Receipt) -> NDArray[np.float64]:
     """The rows of one chunk, verified. Those that the receipt doesn't name are NaN."""
-    values = store.read(name, slice(index * size, (index + 1) * size))
-    done = receipt.done(name, len(values))
-    if done.any() and _checksum_of(values, done) != receipt.checksums[name]:
+    total, *row = store.shape(name)
+    done = receipt.done(name, min(size, total - index * size))
+    if not done.any():
+        return np.full((len(done), *row), np.nan)
+    values = read_raw(store, name, index, size)
+    if values is None or _checksum_of(values := values[: len(done)], done) != receipt.checksums[name]:
         raise store.damage(f"chunk {index} of '{name}'")
     values[~done] = np.nan
     return values
@@ -95,9 +99,7 @@ def write_chunk(
     store: Store, name: str, index: int, size: int, values: NDArray[np.float64], done: Mask, receipt: Receipt
 ) -> None:
     """Write a chunk and enter it in the receipt, which the caller writes last."""
-    if name not in receipt.rows and len(values) < size:
-        store.delete_chunk(name, index)  # zarr would read a last, short chunk to merge with it
-    store.array(name)[index * size : index * size + len(values)] = values
+    write_raw(store, name, index, size, values)
     receipt.rows[name] = "".join(np.where(done, "1", "0"))
     receipt.checksums[name] = _checksum_of(values, done)
 

@@ -12,7 +12,7 @@ import numpy as np
 import xxhash
 import zarr
 from numpy.typing import NDArray
-from zarr.codecs import Crc32cCodec
+from zarr.codecs import BytesCodec, Crc32cCodec
 
 from sensi.cluster.storage import absolute, filesystem, is_local, write_bytes
 from sensi.errors import InputError, StudyError
@@ -126,21 +126,21 @@ class Store:
         """Folders of other files are groups too, so that zarr readers pass over them quietly."""
         self.update_file(f"{name}/zarr.json", to_json(_EMPTY_GROUP))
 
-    def array(self, name: str) -> "zarr.Array[Any]":
+    def _array(self, name: str) -> "zarr.Array[Any]":
         if name not in self._arrays:
             array = zarr.open_array(self._location(name), mode="r+", zarr_format=3)
             self._arrays[name] = array.with_config({"write_empty_chunks": True})
         return self._arrays[name]
 
-    def read(self, name: str, rows: slice = slice(None)) -> NDArray[Any]:
+    def read(self, name: str) -> NDArray[Any]:
         try:
-            return np.asarray(self.array(name)[rows])
+            return np.asarray(self._array(name)[:])
         except _UNREADABLE:
             raise self.damage(f"the array '{name}'") from None
 
     def shape(self, name: str) -> tuple[int, ...]:
         try:
-            return self.array(name).shape
+            return self._array(name).shape
         except _UNREADABLE:
             raise self.damage(f"the array '{name}'") from None
 
@@ -153,6 +153,8 @@ class Store:
             shape=shape,
             dtype=dtype,
             chunks=tuple(max(1, size) for size in (rows, *shape[1:])),
+            filters=None,
+            serializer=BytesCodec(endian="little") if dtype is not str else "auto",
             compressors=Crc32cCodec(),
             fill_value=np.nan if dtype == np.float64 else None,
             dimension_names=tuple(dimensions),
@@ -172,11 +174,7 @@ class Store:
         dtype = str if values.dtype == object else values.dtype
         self.define(name, dict(zip(dimensions, values.shape, strict=True)), rows, dtype)
         if values.size:
-            self.array(name)[:] = values
-
-    def delete_chunk(self, name: str, index: int) -> None:
-        array = self.array(name)
-        self.delete_file(f"{name}/{array.metadata.encode_chunk_key((index,) + (0,) * (array.ndim - 1))}")
+            self._array(name)[:] = values
 
     def _location(self, name: str) -> Any:
         url = f"{self.url}/{name}"
