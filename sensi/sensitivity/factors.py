@@ -182,34 +182,35 @@ def normal_scores(shares: Floats) -> Floats:
     return ndtri(np.clip(shares, TAIL, 1 - TAIL))
 
 
-class Normal(Factor):
+class _Unbounded(Factor):
+    bounded: ClassVar[bool] = False
+
+
+class Normal(_Unbounded):
     type: Literal["normal"] = "normal"
     mean: Number
     std: Positive
-    bounded: ClassVar[bool] = False
 
     def quantile(self, shares: Floats) -> Floats:
         return normal_scores(shares) * self.std + self.mean
 
 
-class LogNormal(Factor):
+class LogNormal(_Unbounded):
     """Its natural logarithm is normal, with mean log(`median`) and standard deviation `log_std`."""
 
     type: Literal["log_normal"] = "log_normal"
     median: Positive
     log_std: Positive
-    bounded: ClassVar[bool] = False
 
     def quantile(self, shares: Floats) -> Floats:
         return self.median * np.exp(normal_scores(shares) * self.log_std)
 
 
-class Weibull(Factor):
+class Weibull(_Unbounded):
     type: Literal["weibull"] = "weibull"
     shape: Positive
     scale: Positive
     low: Number = 0.0
-    bounded: ClassVar[bool] = False
 
     def quantile(self, shares: Floats) -> Floats:
         return self.low + self.scale * (-np.log1p(-np.clip(shares, TAIL, 1 - TAIL))) ** (1 / self.shape)

@@ -116,9 +116,10 @@ def test_steps_of_a_sweep_are_decimal_and_include_the_stop():
 
 
 def test_scenarios_are_named_runs():
-    design = Scenarios(scenarios={"today": {}, "storm": {"weather": "snow", "speed": 5}})
+    design = Scenarios(scenarios={2030: {}, "storm": {"weather": "snow", "speed": 5}})
     sample = design.sample(MIXED)
-    assert sample.names == {"today": 0, "storm": 1}
+    assert sample.names == {"2030": 0, "storm": 1}
+    assert not len(sample.draws())
     assert sample.runs.tolist() == [[20, 0, 0], [5, 0, 2]]
     assert design.extra_values() == {"weather": ["snow"], "speed": [5]}
 

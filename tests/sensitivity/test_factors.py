@@ -7,19 +7,8 @@ from scipy import stats
 
 from sensi.errors import InputError
 from sensi.inputs.schema import parse_typed
-from sensi.sensitivity.factors import (
-    FACTORS,
-    Choice,
-    Integer,
-    LogNormal,
-    LogUniform,
-    Normal,
-    Triangular,
-    TruncatedNormal,
-    Uniform,
-    Weibull,
-    factors_from_salib,
-)
+from sensi.sensitivity import factors as laws
+from sensi.sensitivity.factors import FACTORS, Choice, factors_from_salib
 
 SHARES = (np.arange(1000) + 0.5) / 1000
 
@@ -27,15 +16,15 @@ SHARES = (np.arange(1000) + 0.5) / 1000
 @pytest.mark.parametrize(
     ("factor", "law"),
     [
-        (Uniform(low=-1, high=3), stats.uniform(-1, 4)),
-        (LogUniform(low=0.01, high=10), stats.loguniform(0.01, 10)),
-        (Normal(mean=2, std=3), stats.norm(2, 3)),
-        (TruncatedNormal(mean=1, std=2, low=0, high=5), stats.truncnorm(-0.5, 2, 1, 2)),
-        (LogNormal(median=3, log_std=0.4), stats.lognorm(0.4, scale=3)),
-        (Triangular(low=1, mode=2, high=5), stats.triang(0.25, 1, 4)),
-        (Triangular(low=1, mode=5, high=5), stats.triang(1, 1, 4)),
-        (Weibull(shape=2, scale=3, low=1), stats.weibull_min(2, 1, 3)),
-        (Integer(low=-2, high=4), stats.randint(-2, 5)),
+        (laws.Uniform(low=-1, high=3), stats.uniform(-1, 4)),
+        (laws.LogUniform(low=0.01, high=10), stats.loguniform(0.01, 10)),
+        (laws.Normal(mean=2, std=3), stats.norm(2, 3)),
+        (laws.TruncatedNormal(mean=1, std=2, low=0, high=5), stats.truncnorm(-0.5, 2, 1, 2)),
+        (laws.LogNormal(median=3, log_std=0.4), stats.lognorm(0.4, scale=3)),
+        (laws.Triangular(low=1, mode=2, high=5), stats.triang(0.25, 1, 4)),
+        (laws.Triangular(low=1, mode=5, high=5), stats.triang(1, 1, 4)),
+        (laws.Weibull(shape=2, scale=3, low=1), stats.weibull_min(2, 1, 3)),
+        (laws.Integer(low=-2, high=4), stats.randint(-2, 5)),
     ],
 )
 def test_laws_equal_scipys(factor, law):
@@ -48,7 +37,7 @@ def test_laws_equal_scipys(factor, law):
 
 
 def test_the_median_is_tidy():
-    assert Uniform(low=0.2, high=0.4).nominal_value() == 0.3
+    assert laws.Uniform(low=0.2, high=0.4).nominal_value() == 0.3
 
 
 def test_a_choice_follows_its_weights():

@@ -26,6 +26,7 @@ class Design(Schema):
     seed: Whole = Field(default=0, ge=0)
 
     default_methods: ClassVar[tuple[str, ...]]
+    is_drawn: ClassVar[bool] = True  # whether its rows stand for the factors' laws
 
     def sample(self, factors: Factors, folder: Path = Path()) -> Sample:
         if not factors:
@@ -46,7 +47,7 @@ class Design(Schema):
         return {}
 
     def draws(self, sample: Sample) -> Ints:
-        return sample.rows
+        return sample.rows if self.is_drawn else sample.rows[:0]
 
     def check_order(self, sample: Sample) -> None:
         """Raise StudyError if the rows are not where the estimators will look for them."""

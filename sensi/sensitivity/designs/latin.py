@@ -21,10 +21,6 @@ class Latin(Sampled):
 
     default_methods: ClassVar[tuple[str, ...]] = ("transport", "correlation")
 
-    @property
-    def correlated(self) -> bool:
-        return any(value for a, row in self.correlation.items() for b, value in row.items() if a != b)
-
     def lay_out(self, factors: Factors, folder: Path) -> Sample:
         check_size(self.samples, factors, "samples")
         with under("correlation"):

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, ClassVar, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
 from sensi.errors import InputError, under
 from sensi.sensitivity.designs.base import Design, Factors, check_size, collect, column_of, nominal_codes
@@ -14,10 +14,13 @@ from sensi.sensitivity.values import Plain
 
 
 class Scenarios(Design):
+    model_config = ConfigDict(coerce_numbers_to_str=True)  # a scenario may be named 2030
+
     type: Literal["scenarios"] = "scenarios"
     scenarios: dict[str, dict[str, Plain]] = Field(min_length=1)
 
     default_methods: ClassVar[tuple[str, ...]] = ("scenarios",)
+    is_drawn: ClassVar[bool] = False
 
     def extra_values(self) -> dict[str, list[Any]]:
         values: dict[str, list[Any]] = {}

@@ -50,6 +50,7 @@ class Sweep(Design):
     levels: Whole = Field(default=5, ge=2, le=MAX_RUNS)
 
     default_methods: ClassVar[tuple[str, ...]] = ("sweep",)
+    is_drawn: ClassVar[bool] = False
 
     @field_validator("values")
     @classmethod

@@ -69,7 +69,7 @@ class Method:
         return sample.blocks()
 
     def fewest_blocks(self, sample: Sample) -> int:
-        return 2
+        return 2 if self.converges else 1
 
     def check(self, sample: Sample) -> None:
         """Raise InputError, before any run is made, if the sample doesn't suit."""

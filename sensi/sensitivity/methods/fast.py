@@ -7,7 +7,6 @@ import numpy as np
 from sensi.sensitivity.designs.fast import Fast
 from sensi.sensitivity.methods.base import Case, Findings, Index, Method
 from sensi.sensitivity.methods.bootstrap import ratio, student
-from sensi.sensitivity.sample import Sample
 from sensi.sensitivity.values import Floats
 
 _WINDOWS = 32
@@ -24,9 +23,6 @@ class FastIndices(Method):
     converges = False
     can_drop = False
     block_name = "curves"
-
-    def fewest_blocks(self, sample: Sample) -> int:
-        return 1
 
     def estimate(self, case: Case) -> Findings:
         design = cast(Fast, case.sample.design)

@@ -3,7 +3,6 @@
 import numpy as np
 
 from sensi.sensitivity.methods.base import Case, Findings, Index, Method
-from sensi.sensitivity.sample import Sample
 from sensi.sensitivity.values import Floats, Ints
 
 
@@ -13,9 +12,6 @@ class SweepDistances(Method):
     allows_groups = False
     converges = False
     block_name = "values"
-
-    def fewest_blocks(self, sample: Sample) -> int:
-        return 1
 
     def estimate(self, case: Case) -> Findings:
         distances = from_nominal(case)
