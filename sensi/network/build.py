@@ -1,36 +1,118 @@
-"""A network from tables."""
+"""A network from tables, checked and completed, but otherwise taken as given."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from sensi.errors import InputError, did_you_mean
+from sensi.inputs.limits import MAX_CELLS, MAX_TURNS
 from sensi.network.network import Network
 
-_DEFAULTS = {
-    "free_speed": 50 / 3.6,
-    "capacity": 0.5,
-    "jam_density": 0.15,
-    "name": "",
-    "road_class": "",
-    "demand": 0.0,
-    "exit_share": 0.0,
-}
+_DEFAULTS = {"free_speed": 50 / 3.6, "capacity": 0.5, "jam_density": 0.15, "demand": 0.0, "exit_share": 0.0}
+_COLUMNS = ["tail", "head", "length", "cells", *_DEFAULTS, "entry", "name", "road_class"]
+_DEFAULT_CELL_LENGTH = 100.0
 
 
 def from_tables(roads: Any, junctions: Any, turns: Any, *, cell_length: float | None) -> Network:
-    roads = pd.DataFrame(roads).rename_axis("road")
-    roads = roads.assign(**{name: value for name, value in _DEFAULTS.items() if name not in roads})
-    if "entry" not in roads:
-        roads["entry"] = roads["demand"] > 0
-    if "cells" not in roads:
-        roads["cells"] = np.maximum(1, roads["length"] // (cell_length or 100)).astype(int)
+    roads = _roads(_indexed(roads, "road", ("tail", "head", "length")), cell_length)
+    ends = pd.Index(pd.concat([roads["tail"], roads["head"]])).unique()
     if junctions is None:
-        ids = pd.unique(roads[["tail", "head"]].to_numpy().ravel())
-        junctions = pd.DataFrame({"x": np.nan, "y": np.nan}, index=ids)
-    if turns is None:
-        arriving = pd.DataFrame({"from_road": roads.index, "at": roads["head"].to_numpy()})
-        leaving = pd.DataFrame({"to_road": roads.index, "at": roads["tail"].to_numpy()})
-        turns = arriving.merge(leaving, on="at").drop(columns="at")
-        turns["share"] = 1 / turns.groupby("from_road")["to_road"].transform("size")
-    return Network(roads, pd.DataFrame(junctions).rename_axis("junction"), pd.DataFrame(turns))
+        junctions = pd.DataFrame(index=ends.sort_values() if ends.dtype.kind in "iu" else ends)
+    junctions = _indexed(junctions, "junction", ()).reindex(columns=["x", "y"]).astype(float)
+    for end in ("tail", "head"):
+        _refuse(roads, ~roads[end].isin(junctions.index), f"its {end} is not among the junctions. Add it there.")
+    return Network(roads, junctions, _turns(turns, roads))
+
+
+def check_cells(cells: float) -> None:
+    if cells > MAX_CELLS:
+        raise InputError(f"this makes {cells:,.0f} cells, over the limit of {MAX_CELLS:,}. Take fewer, longer ones.")
+
+
+def all_turns(roads: pd.DataFrame) -> pd.DataFrame:
+    """Every pair of a road and one that leaves its head, as positions, in road order."""
+    count = roads["head"].map(roads["tail"].value_counts()).sum()
+    if count > MAX_TURNS:
+        raise InputError(
+            f"the network has {count:,.0f} turns, over the limit of {MAX_TURNS:,}. Check its junction ids."
+        )
+    arriving = pd.DataFrame({"source": range(len(roads)), "at": roads["head"].to_numpy()})
+    leaving = pd.DataFrame({"target": range(len(roads)), "at": roads["tail"].to_numpy()})
+    return arriving.merge(leaving, on="at")[["source", "target"]].sort_values(["source", "target"], ignore_index=True)
+
+
+def _indexed(table: Any, kind: str, required: tuple[str, ...]) -> pd.DataFrame:
+    table = pd.DataFrame(table).copy()
+    for column in required:
+        if column not in table:
+            raise InputError(f"the {kind}s have no column '{column}'. {did_you_mean(column, table.columns)}")
+    id_column = next((column for column in (kind, "id") if column in table), None)
+    table = (table.set_index(id_column) if id_column else table).rename_axis(kind)
+    table.index = pd.Index(table.index.tolist(), name=kind)
+    if not len(table):
+        raise InputError(f"there are no {kind}s. Give at least one.")
+    _refuse(table, table.index.astype(str).duplicated(), "this id is there twice. Give each its own.")
+    return table
+
+
+def _refuse(table: pd.DataFrame, faulty: Any, message: str) -> None:
+    for place in np.flatnonzero(faulty)[:1]:
+        raise InputError(f"{table.index.name} {table.index[place]}: {message}")
+
+
+def _roads(roads: pd.DataFrame, cell_length: float | None) -> pd.DataFrame:
+    for column in roads.columns.difference([*_COLUMNS, "lanes", "volume", "stated_length"]):
+        hint = did_you_mean(column, [name for name in _DEFAULTS if name not in roads])
+        if hint.startswith("Did"):
+            raise InputError(f"the roads' column '{column}' would be ignored. {hint}")
+    roads = roads.assign(**{name: value for name, value in _DEFAULTS.items() if name not in roads})
+    for column in ("length", *_DEFAULTS):
+        values = roads[column] = pd.to_numeric(roads[column], errors="coerce").astype(float)
+        may_be_zero = column in ("demand", "exit_share")
+        is_valid = np.isfinite(values) & ((values >= 0) if may_be_zero else (values > 0))
+        _refuse(roads, ~is_valid, f"its {column} must be a number {'of 0 or more' if may_be_zero else 'above 0'}.")
+    _refuse(roads, roads["exit_share"] > 1, "its exit_share must be at most 1.")
+    _refuse(
+        roads,
+        roads["capacity"] >= roads["free_speed"] * roads["jam_density"],
+        "its capacity must be below free_speed times jam_density. Use metres, seconds and vehicles.",
+    )
+    _refuse(roads, roads[["tail", "head"]].isna().any(axis=1), "it needs a tail and a head.")
+    if "cells" not in roads:
+        if cell_length is not None and not cell_length > 0:
+            raise InputError(f"cell_length must be above 0, got {cell_length!r}.")
+        roads["cells"] = np.maximum(1, np.floor(roads["length"] / (cell_length or _DEFAULT_CELL_LENGTH) + 1e-9))
+    cells = pd.to_numeric(roads["cells"], errors="coerce").astype(float)
+    _refuse(roads, ~((cells >= 1) & (cells % 1 == 0)), "its cells must be a whole number of 1 or more.")
+    check_cells(cells.sum())
+    roads["cells"] = cells.astype(np.int64)
+    roads["entry"] = (roads["demand"] > 0) | (roads["entry"].eq(True) if "entry" in roads else False)
+    for column in ("name", "road_class"):
+        roads[column] = roads[column].fillna("").astype(str) if column in roads else ""
+    return roads[[*_COLUMNS, *(column for column in roads if column not in _COLUMNS)]]
+
+
+def _turns(given: Any, roads: pd.DataFrame) -> pd.DataFrame:
+    if given is None:
+        turns = all_turns(roads)
+    else:
+        given = pd.DataFrame(given).reset_index(drop=True).rename_axis("turn")
+        if not {"from_road", "to_road"} <= set(given.columns):
+            raise InputError("the turns need the columns from_road and to_road, and may have share.")
+        source, target = (roads.index.get_indexer(given[column]) for column in ("from_road", "to_road"))
+        _refuse(given, (source < 0) | (target < 0), "it names a road that isn't among the roads.")
+        _refuse(given, roads["head"].to_numpy()[source] != roads["tail"].to_numpy()[target], "its roads don't meet.")
+        turns = given.assign(source=source, target=target)
+        _refuse(given, turns.duplicated(["source", "target"]), "it is there twice. Keep one.")
+        turns = turns.sort_values(["source", "target"])
+    if "share" not in turns:
+        turns["share"] = 1 / turns.groupby("source")["target"].transform("size")
+    share = pd.to_numeric(turns["share"], errors="coerce").astype(float)
+    _refuse(turns.rename_axis("turn"), ~(share >= 0), "its share must be a number of 0 or more.")
+    total = share.groupby(turns["source"]).transform("sum")
+    _refuse(roads.iloc[turns["source"]], abs(total - 1) > 1e-6, "the shares of its turns must sum to 1.")
+    ids = roads.index
+    return pd.DataFrame(
+        {"from_road": ids[turns["source"]], "to_road": ids[turns["target"]], "share": (share / total).to_numpy()}
+    )

@@ -40,7 +40,7 @@ class Network:
     notes: tuple[Note, ...] = ()
     physical: bool = True  # metres, seconds and vehicles; the grid has no units
     geographic: bool = False  # x and y are longitude and latitude
-    merged: Mapping[str, Any] = field(default_factory=dict)  # id of a merged road -> the road that holds it
+    shapes: Mapping[Any, NDArray[np.float64]] = field(default_factory=dict)  # road id -> its points, if it bends
 
     @staticmethod
     def manhattan(size: int, cells_per_road: int = 10) -> "Network":
@@ -55,11 +55,21 @@ class Network:
     ) -> "Network":
         """A network from tables with the columns above, taken as given: nothing is repaired.
 
-        `roads` needs tail, head and length. Without `turns`, every turn has an equal share.
+        `roads` needs tail, head and length; its ids are its index, or a column `road` or `id`. Without `cells`, cells
+        are `cell_length` (100) or a little more. Without `turns`, every turn has an equal share.
         """
         from sensi.network.build import from_tables
 
         return from_tables(roads, junctions, turns, cell_length=cell_length)
+
+    @cached_property
+    def road_places(self) -> dict[str, int]:
+        """Position in `roads` by id, as text."""
+        return {str(road): place for place, road in enumerate(self.roads.index)}
+
+    @cached_property
+    def junction_places(self) -> dict[str, int]:
+        return {str(junction): place for place, junction in enumerate(self.junctions.index)}
 
     @cached_property
     def tails(self) -> NDArray[np.int64]:

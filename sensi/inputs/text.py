@@ -1,0 +1,74 @@
+"""The bytes and the text of a file, however it was compressed and encoded."""
+
+import bz2
+import codecs
+import gzip
+import lzma
+import zlib
+from pathlib import Path
+
+from sensi.errors import InputError, did_you_mean
+from sensi.inputs.limits import MAX_EXPANSION, MAX_FILE_BYTES
+
+_OPENERS = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_ALWAYS_ALLOWED_BYTES = 50_000_000
+
+
+def read_bytes(path: Path) -> bytes:
+    """The contents, decompressed if they are gzip, bzip2 or xz."""
+    if not path.is_file():
+        siblings = [one.name for one in path.parent.iterdir()] if path.parent.is_dir() else []
+        hint = did_you_mean(path.name, siblings)
+        what = "is not a file" if path.exists() else "does not exist"
+        raise InputError(f"{path} {what}. {hint if hint.startswith('Did') else 'Check the path.'}")
+    try:
+        size = path.stat().st_size
+        with path.open("rb") as file:
+            start = file.read(8)
+        opener = next((opener for mark, opener in _OPENERS.items() if start.startswith(mark)), open)
+        limit = min(MAX_FILE_BYTES, max(_ALWAYS_ALLOWED_BYTES, MAX_EXPANSION * size))
+        pieces, total = [], 0
+        with opener(path, "rb") as file:  # type: ignore[operator]
+            while size <= limit and total <= limit and (piece := file.read(1 << 24)):
+                pieces.append(piece)
+                total += len(piece)
+    except (OSError, EOFError, lzma.LZMAError, zlib.error) as error:
+        raise InputError(f"can't read {path}: {error}. Copy or download it again.") from None
+    if max(size, total) > limit:
+        raise InputError(f"{path} holds more than the limit of {limit:,} bytes. Cut out a smaller area.")
+    return b"".join(pieces)
+
+
+def decode(data: bytes, path: Path) -> str:
+    """By its byte-order mark; else UTF-16 if every other byte is 0; else UTF-8; else Windows-1252."""
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{path} is a workbook or a zip archive. Save it as CSV, or unpack it.")
+    marked = next((encoding for mark, encoding in _MARKS.items() if data.startswith(mark)), None)
+    sample = data[:2000]
+    if marked is None and sample.count(0) > len(sample) / 4:
+        marked = "utf-16-le" if sample[1::2].count(0) > sample[::2].count(0) else "utf-16-be"
+    for encoding in [marked] if marked else ["utf-8", "cp1252"]:
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return (
+                text.lstrip("\ufeff")
+                .removesuffix("\x1a")
+                .replace("\r\r\n", "\n")
+                .replace("\r\n", "\n")
+                .replace("\r", "\n")
+            )
+    raise InputError(f"{path} is not text in a known encoding. Save it as UTF-8.")
+
+
+def read_text(path: Path) -> str:
+    return decode(read_bytes(path), path)

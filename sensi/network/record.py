@@ -1,0 +1,50 @@
+"""A network as strict JSON, for the store."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sensi.network.network import Network, Note
+
+_TABLES = {"roads": "road", "junctions": "junction", "turns": None}
+
+
+def to_record(network: Network) -> dict[str, Any]:
+    return {
+        **{name: _table_record(getattr(network, name), index) for name, index in _TABLES.items()},
+        "notes": [list(note) for note in network.notes],
+        "physical": network.physical,
+        "geographic": network.geographic,
+        "shapes": [[road, points.tolist()] for road, points in network.shapes.items()],
+    }
+
+
+def from_record(record: dict[str, Any]) -> Network:
+    return Network(
+        **{name: _table(record[name], index) for name, index in _TABLES.items()},
+        notes=tuple(Note(*note) for note in record["notes"]),
+        physical=record["physical"],
+        geographic=record["geographic"],
+        shapes={road: np.array(points) for road, points in record["shapes"]},
+    )
+
+
+def _table_record(table: pd.DataFrame, index: str | None) -> dict[str, Any]:
+    columns = table.reset_index() if index else table
+    return {
+        "columns": {str(name): _values(column) for name, column in columns.items()},
+        "floats": [str(name) for name, column in columns.items() if column.dtype.kind == "f"],
+    }
+
+
+def _values(column: pd.Series) -> list[Any]:
+    """A column of the user's may hold anything, and what JSON can't is kept as text."""
+    if column.dtype.kind in "biuf":
+        return list(column.astype(object).where(np.isfinite(column.astype(float)), None))
+    return [value if isinstance(value, str | int) else str(value) for value in column.tolist()]
+
+
+def _table(record: dict[str, Any], index: str | None) -> pd.DataFrame:
+    table = pd.DataFrame(record["columns"]).astype(dict.fromkeys(record["floats"], float))
+    return table.set_index(index) if index else table

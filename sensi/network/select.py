@@ -1,0 +1,131 @@
+"""Selectors: the roads or junctions that a rule is about, as sorted positions."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sensi.errors import InputError, did_you_mean, under
+from sensi.network.network import Network
+
+Positions = NDArray[np.int64]
+
+_DIRECTIONS = ("rightward", "leftward", "upward", "downward")
+_CENTRE = ("centre", "center")
+_ROAD_WORDS = ("all", *_DIRECTIONS, "centre", "entries", "exits")
+_JUNCTION_WORDS = ("all", "centre", "odd", "even", "forks")
+
+
+def road_positions(network: Network, ids: Sequence[Any]) -> Positions:
+    """In the order given; -1 for an unknown id. 11 and "11" are the same."""
+    return np.array([network.road_places.get(str(road), -1) for road in ids], np.int64)
+
+
+def select_roads(network: Network, selector: Any) -> Positions:
+    if isinstance(selector, Mapping):
+        if not selector:
+            raise InputError("this selects by nothing. Give name, class, from, to or ids.")
+        chosen = np.arange(len(network.roads))
+        for key, value in selector.items():
+            with under(key):
+                chosen = np.intersect1d(chosen, _roads_by(network, key, value))
+        return _not_empty(chosen, "road", selector)
+    parts = [
+        select_roads(network, one) if isinstance(one, Mapping) else _roads_named(network, one)
+        for one in _listed(selector)
+    ]
+    return _not_empty(np.unique(np.concatenate([[], *parts])), "road", selector)
+
+
+def select_junctions(network: Network, selector: Any) -> Positions:
+    parts = [_junctions_named(network, one) for one in _listed(selector)]
+    return _not_empty(np.unique(np.concatenate([[], *parts])), "junction", selector)
+
+
+def _listed(selector: Any) -> list[Any]:
+    return list(selector) if isinstance(selector, list | tuple) else [selector]
+
+
+def _not_empty(positions: NDArray[Any], kind: str, selector: Any) -> Positions:
+    if not len(positions):
+        raise InputError(f"{selector!r:.80} selects no {kind} of this network. Change it, or remove the rule.")
+    return positions.astype(np.int64)
+
+
+def _roads_named(network: Network, word: Any) -> Any:
+    roads = network.roads
+    if word == "all":
+        return np.arange(len(roads))
+    if str(word) in network.road_places:
+        return [network.road_places[str(word)]]
+    if word in _DIRECTIONS:
+        return np.flatnonzero(_directions(network) == word)
+    if word in _CENTRE:
+        return np.flatnonzero((_directions(network) == "rightward") & (network.tails == _centre(network)))
+    if word in ("entries", "exits"):
+        return np.flatnonzero(roads["entry"] if word == "entries" else roads["exit_share"] > 0)
+    for column, key in (("name", "name"), ("road_class", "class")):
+        if _folded(roads[column]).eq(str(word).casefold()).any():
+            raise InputError(f"no road has the id '{word}'. Did you mean {{{key}: {word}}}?")
+    raise InputError(f"there is no road '{word}'. {did_you_mean(word, [*roads.index, *_ROAD_WORDS])}")
+
+
+def _roads_by(network: Network, key: str, value: Any) -> Any:
+    if key in ("from", "to"):
+        return np.flatnonzero(
+            np.isin(network.tails if key == "from" else network.heads, select_junctions(network, value))
+        )
+    if key == "ids":
+        return select_roads(network, value)
+    if key not in ("name", "class"):
+        raise InputError(f"unknown key. {did_you_mean(key, ['name', 'class', 'from', 'to', 'ids'])}")
+    column = network.roads["name" if key == "name" else "road_class"]
+    folded, matches = _folded(column), np.zeros(len(column), bool)
+    for wanted in _listed(value):
+        match = folded.eq(str(wanted).strip().casefold()).to_numpy()
+        if not match.any():
+            raise InputError(f"no road has the {key} '{wanted}'. {did_you_mean(wanted, filter(None, column.unique()))}")
+        matches |= match
+    return np.flatnonzero(matches)
+
+
+def _folded(column: pd.Series) -> pd.Series:
+    return column.astype(str).str.casefold()
+
+
+def _junctions_named(network: Network, word: Any) -> Any:
+    ids = network.junctions.index
+    if word == "all":
+        return np.arange(len(ids))
+    if str(word) in network.junction_places:
+        return [network.junction_places[str(word)]]
+    if word in _CENTRE:
+        return [_centre(network)]
+    if word in ("odd", "even"):
+        if ids.dtype.kind not in "iu":
+            raise InputError(f"'{word}' needs junctions with numbers for ids. List the junctions instead.")
+        return np.flatnonzero(ids % 2 == (word == "odd"))
+    if word == "forks":
+        return network.heads[np.bincount(network.turn_from, minlength=len(network.roads)) > 1]
+    raise InputError(f"there is no junction '{word}'. {did_you_mean(word, [*ids, *_JUNCTION_WORDS])}")
+
+
+def _points(network: Network) -> NDArray[np.float64]:
+    points = network.junctions[["x", "y"]].to_numpy(np.float64)
+    if np.isnan(points).any():
+        raise InputError("this needs coordinates for every junction, which the network lacks. Use ids.")
+    return points * [np.cos(np.radians(points[:, 1].mean())) if network.geographic else 1, 1]
+
+
+def _centre(network: Network) -> int:
+    """The junction nearest to the middle of the network; of several, the first."""
+    points = _points(network)
+    return int(np.argmin(np.hypot(*(points - (points.min(axis=0) + points.max(axis=0)) / 2).T)))
+
+
+def _directions(network: Network) -> NDArray[np.str_]:
+    points = _points(network)
+    across, up = (points[network.heads] - points[network.tails]).T
+    return np.select([across > abs(up), -across > abs(up), up > 0, up < 0], _DIRECTIONS, "")
