@@ -117,9 +117,9 @@ def _number(cell: str, mark: str | None, dimension: str, default: float | None, 
         size = unit_size(parts[1], dimension) if parts[1] else bare
     except InputError as error:
         raise ValueError(f"can't be read: {error.message}") from None
-    if not math.isfinite(value := to_float(parts[0], mark) * size):
+    if not math.isfinite(value := to_float(parts[0], mark)):
         raise ValueError("is too large")
-    return value
+    return value * size
 
 
 def _rows(text: str, delimiter: str, path: Path, strict: bool) -> Iterator[Row]:

@@ -40,6 +40,7 @@ class Network:
     notes: tuple[Note, ...] = ()
     physical: bool = True  # metres, seconds and vehicles; the grid has no units
     geographic: bool = False  # x and y are longitude and latitude
+    merged: Mapping[str, Any] = field(default_factory=dict)  # id of a merged road -> the road that holds it
     shapes: Mapping[Any, NDArray[np.float64]] = field(default_factory=dict)  # road id -> its points, if it bends
 
     @staticmethod
@@ -64,8 +65,9 @@ class Network:
 
     @cached_property
     def road_places(self) -> dict[str, int]:
-        """Position in `roads` by id, as text."""
-        return {str(road): place for place, road in enumerate(self.roads.index)}
+        """Position in `roads` by id, as text. A merged road has that of the road that holds it."""
+        places = {str(road): place for place, road in enumerate(self.roads.index)}
+        return places | {road: places[str(holder)] for road, holder in self.merged.items()}
 
     @cached_property
     def junction_places(self) -> dict[str, int]:

@@ -16,6 +16,7 @@ def to_record(network: Network) -> dict[str, Any]:
         "notes": [list(note) for note in network.notes],
         "physical": network.physical,
         "geographic": network.geographic,
+        "merged": dict(network.merged),
         "shapes": [[road, points.tolist()] for road, points in network.shapes.items()],
     }
 
@@ -26,6 +27,7 @@ def from_record(record: dict[str, Any]) -> Network:
         notes=tuple(Note(*note) for note in record["notes"]),
         physical=record["physical"],
         geographic=record["geographic"],
+        merged=record["merged"],
         shapes={road: np.array(points) for road, points in record["shapes"]},
     )
 

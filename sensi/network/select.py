@@ -60,6 +60,8 @@ def _roads_named(network: Network, word: Any) -> Any:
         return np.arange(len(roads))
     if str(word) in network.road_places:
         return [network.road_places[str(word)]]
+    if "way" in roads and roads["way"].eq(str(word)).any():
+        return np.flatnonzero(roads["way"].eq(str(word)))
     if word in _DIRECTIONS:
         return np.flatnonzero(_directions(network) == word)
     if word in _CENTRE:

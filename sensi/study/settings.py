@@ -6,7 +6,7 @@ from typing import Any
 
 from sensi.errors import InputError
 from sensi.inputs.yamlfile import parse_yaml
-from sensi.network.read import PATH_OPTIONS
+from sensi.network.options import PATH_OPTIONS
 
 _PATH_KEYS = {"path", "table", *PATH_OPTIONS}
 

@@ -18,7 +18,8 @@ from sensi.inputs.limits import MAX_SPEC_DEPTH, MAX_TIMES
 from sensi.inputs.schema import Schema, parse
 from sensi.inputs.units import Length, Time, quantity
 from sensi.network.network import Network
-from sensi.network.read import PATH_OPTIONS, ReadOptions, read_network
+from sensi.network.options import PATH_OPTIONS, ReadOptions
+from sensi.network.read import read_network
 from sensi.sensitivity.analysis import Analysis
 
 

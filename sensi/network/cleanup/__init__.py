@@ -1,0 +1,1 @@
+"""The one clean-up that follows every reader."""

@@ -1,0 +1,107 @@
+"""A network as a reader found it, in metres, seconds and vehicles, with NaN for what the file doesn't say."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sensi.errors import InputError
+from sensi.network.geometry import Points, line_length, spans
+from sensi.network.network import Note
+
+_NUMBERS = ("length", "free_speed", "capacity", "lanes", "jam_density", "volume", "demand", "exit_share")
+_NAMED_IDS = 5
+
+
+@dataclass
+class Draft:
+    source: str
+    roads: pd.DataFrame  # by id as text: tail, head, name, road_class and any of _NUMBERS
+    points: pd.DataFrame | None = None  # by junction id as text: x, y
+    geographic: bool = False
+    shapes: dict[str, Points] = field(default_factory=dict)
+    terminals: set[str] = field(default_factory=set)  # junctions where all traffic enters or leaves
+    zones: set[str] = field(default_factory=set)  # junctions where some does
+    allowed: dict[str, set[str]] = field(default_factory=dict)  # road -> its only turns, where the file lists them
+    banned: set[tuple[str, str]] = field(default_factory=set)
+    weights: dict[tuple[str, str], float] = field(default_factory=dict)  # turning shares or counts
+    trips: pd.DataFrame | None = None  # origin, destination, flow
+    notes: list[Note] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        absent = dict.fromkeys(_NUMBERS, np.nan) | {"name": "", "road_class": ""}
+        if not len(self.roads):
+            raise InputError(f"{self.source} has no road that is open to cars. Check the area and the format.")
+        self.roads = self.roads.assign(**{name: value for name, value in absent.items() if name not in self.roads})
+
+    def note(self, kind: str, text: str) -> None:
+        self.notes.append(Note(kind, text))
+
+    def note_roads(self, kind: str, which: Any, text: str) -> None:
+        """A note on the roads of a mask, if there are any: "3 roads (a, b, c) " + text."""
+        if len(ids := self.roads.index[np.asarray(which)]):
+            named = ", ".join([*ids[:_NAMED_IDS], *["..."] * (len(ids) > _NAMED_IDS)])
+            self.note(kind, f"{len(ids):,} road{'s' * (len(ids) > 1)} ({named}): {text}")
+
+    def keep(self, which: Any, why: str) -> None:
+        self.note_roads("repaired", ~np.asarray(which), f"left out, {why}.")
+        self.roads = self.roads[np.asarray(which)].copy()
+        if not len(self.roads):
+            raise InputError(f"{self.source} has no road left: all were left out, {why}.")
+
+    def ends(self, end: str) -> Points:
+        points = pd.DataFrame(columns=["x", "y"]) if self.points is None else self.points
+        return np.asarray(points[["x", "y"]].reindex(self.roads[end]).to_numpy(np.float64))
+
+    def measured_lengths(self) -> pd.Series:
+        """Along each road's shape, or else straight; in metres only if the coordinates are geographic."""
+        lengths = pd.Series(spans(self.ends("tail"), self.ends("head"), self.geographic), self.roads.index)
+        drawn = {road: line_length(line, self.geographic) for road, line in self.shapes.items()}
+        return pd.Series(drawn, dtype=float).reindex(lengths.index).fillna(lengths)
+
+    def add_reverses(self, which: Any) -> None:
+        """Give each two-way link of a mask its second road, whose id ends in ":reverse"."""
+        back = self.roads[np.asarray(which)].rename(columns={"tail": "head", "head": "tail"})
+        self.shapes |= {f"{road}:reverse": self.shapes[road][::-1] for road in back.index if road in self.shapes}
+        self.note_roads("read", which, "two-way, so each has a second road, such as 'ID:reverse'.")
+        self.roads = pd.concat([self.roads, back.set_axis(back.index + ":reverse")])
+
+    def locate(self, crs: str | None) -> None:
+        """Turn coordinates into longitudes and latitudes, if their system is named or they plainly are such."""
+        if self.points is None or self.points.isna().all(axis=None):
+            return
+        x, y = self.points["x"], self.points["y"]
+        fits_degrees = x.abs().max() <= 180 and y.abs().max() <= 90
+        if not crs:
+            # A region spans a few degrees, and a drawing has round numbers or starts at its origin.
+            is_region = max(x.max() - x.min(), y.max() - y.min()) < 15 and (x % 0.01).round(7).nunique() > 2
+            self.geographic = bool(fits_degrees and is_region and max(x.abs().min(), y.abs().min()) > 5)
+            return
+        import pyproj
+
+        try:
+            system = pyproj.CRS(f"EPSG:{crs}" if crs.isdecimal() else crs.replace("+init=", ""))
+        except pyproj.exceptions.CRSError:
+            raise InputError(f"{self.source}: '{crs}' is no coordinate system. Give an EPSG code as 'crs'.") from None
+        self.geographic = bool(system.is_projected or fits_degrees)
+        if system.is_projected:
+            # Within one datum, PROJ needs no grid file, which it might try to fetch.
+            convert = pyproj.Transformer.from_crs(system, system.geodetic_crs, always_xy=True).transform
+            self.points = pd.DataFrame(np.column_stack(convert(x, y)), self.points.index, ["x", "y"])
+            self.points = self.points.where(np.isfinite(self.points))
+            self.shapes = {road: np.column_stack(convert(*line.T)) for road, line in self.shapes.items()}
+
+
+def points_of(ids: Sequence[str], x: Iterable[float], y: Iterable[float]) -> pd.DataFrame:
+    points = pd.DataFrame({"x": list(x), "y": list(y)}, ids, dtype=float)
+    return points[~points.index.duplicated()]
+
+
+def typed_ids(ids: Iterable[str]) -> dict[str, Any]:
+    """Ids become numbers if all of them are, as written."""
+    ids = list(ids)
+    are_numbers = all(re.fullmatch(r"0|-?[1-9]\d{0,17}", one, re.ASCII) for one in ids)
+    return {one: int(one) if are_numbers else one for one in ids}

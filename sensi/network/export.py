@@ -1,0 +1,73 @@
+"""A network as GMNS, and results per road as GeoJSON."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from sensi.errors import InputError
+from sensi.inputs.tables import write_table
+from sensi.network.geometry import Points, road_lines, road_shapes
+from sensi.network.network import Network
+
+
+def _lines(network: Network) -> list[Points] | None:
+    points = network.junctions[["x", "y"]].to_numpy(np.float64)
+    return None if np.isnan(points).any() else road_lines(network, points)
+
+
+def write_gmns(network: Network, folder: Path) -> None:
+    """The cleaned network. Columns that start with sensi_ hold what GMNS has no place for."""
+    roads, turns, lines = network.roads, network.turns, _lines(network)
+    lanes = roads["lanes"].clip(lower=1).round().astype(int) if "lanes" in roads else 1
+    links = {
+        "link_id": roads.index,
+        "name": roads["name"],
+        "from_node_id": roads["tail"],
+        "to_node_id": roads["head"],
+        "directed": 1,
+        "geometry": [f"LINESTRING ({', '.join(f'{x!r} {y!r}' for x, y in line.tolist())})" for line in lines]
+        if lines
+        else "",
+        "length": roads["length"],
+        "facility_type": roads["road_class"],
+        "capacity": 3600 * roads["capacity"] / lanes,
+        "free_speed": 3.6 * roads["free_speed"],
+        "lanes": lanes,
+        "allowed_uses": "auto",
+        "sensi_jam_density": 1000 * roads["jam_density"],
+        "sensi_demand": (3600 * roads["demand"]).where(roads["entry"]),
+        "sensi_exit_share": roads["exit_share"],
+    }
+    movements = {
+        "mvmt_id": turns.index + 1,
+        "node_id": roads["head"].to_numpy()[network.turn_from],
+        "ib_link_id": turns["from_road"],
+        "ob_link_id": turns["to_road"],
+        "sensi_share": turns["share"],
+    }
+    config = {"dataset_name": folder.name, "short_length": "meter", "long_length": "meter", "speed": "kph"}
+    tables = {
+        "link": pd.DataFrame(links).reset_index(drop=True),
+        "node": network.junctions.set_axis(["x_coord", "y_coord"], axis=1).rename_axis("node_id"),
+        "movement": pd.DataFrame(movements),
+        "config": pd.DataFrame([config | {"crs": "4326" * network.geographic, "geometry_field_format": "wkt"}]),
+    }
+    if existing := [path for name in tables if (path := folder / f"{name}.csv").exists()]:
+        raise InputError(f"{existing[0]} exists. Choose another folder, or delete it.")
+    for name, table in tables.items():
+        write_table(table, folder / f"{name}.csv")
+
+
+def write_geojson(network: Network, per_road: pd.DataFrame, path: Path) -> None:
+    """A line per road, with its row of `per_road`. Coordinates are the network's own, or else a layout's."""
+    table = per_road.reindex(network.roads.index)
+    table = table if "road" in table else table.rename_axis("road").reset_index()
+    rows = json.loads(table.to_json(orient="records", double_precision=15))
+    features = [
+        {"type": "Feature", "properties": row, "geometry": {"type": "LineString", "coordinates": line.tolist()}}
+        for row, line in zip(rows, _lines(network) or road_shapes(network).lines, strict=True)
+    ]
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(json.dumps({"type": "FeatureCollection", "features": features}), encoding="utf-8")

@@ -1,0 +1,42 @@
+"""What a user can say about a network file."""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, StrictBool
+
+from sensi.errors import InputError
+from sensi.inputs.schema import Schema
+from sensi.inputs.units import Flow, Length, Speed, dimension_of, quantity, unit_size
+
+PATH_OPTIONS = ("nodes", "flows", "trips", "turns")
+
+
+def _size(unit: Any, dimension: str) -> float:
+    """A unit is a name, or an amount such as `0.01 h`."""
+    if not isinstance(unit, str):
+        raise InputError(f"expected the name of a unit of {dimension}, got {unit!r}.")
+    return quantity(unit, dimension) if dimension_of(unit) else unit_size(unit, dimension)
+
+
+_POSITIVE = Field(gt=0)
+_Companion = Path | Literal[False] | None  # None: look beside the network file
+
+
+class ReadOptions(Schema):
+    length_unit: Annotated[float, BeforeValidator(partial(_size, dimension="length")), _POSITIVE] | None = None
+    time_unit: Annotated[float, BeforeValidator(partial(_size, dimension="time")), _POSITIVE] | None = None
+    speed_unit: Annotated[float, BeforeValidator(partial(_size, dimension="speed")), _POSITIVE] | None = None
+    capacity_unit: Annotated[float, BeforeValidator(partial(_size, dimension="flow")), _POSITIVE] | None = None
+    capacity_per_lane: StrictBool | None = None
+    lane_capacity: Annotated[Flow, Field(gt=0, le=2)] | None = None
+    free_speed: Annotated[Speed, Field(gt=0, le=100)] | None = None
+    cell_length: Annotated[Length, _POSITIVE] | None = None
+    crs: Annotated[str, Field(coerce_numbers_to_str=True)] | None = None
+    u_turns: StrictBool = False
+    parts: Literal["all", "largest"] = "all"
+    nodes: _Companion = None
+    flows: _Companion = None
+    trips: _Companion = None
+    turns: _Companion = None

@@ -1,0 +1,133 @@
+"""GMNS: link.csv, and beside it any of node, config, geometry, movement and use_group."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from sensi.errors import InputError
+from sensi.inputs.tables import Table, read_table
+from sensi.inputs.units import unit_size
+from sensi.network.draft import Draft, points_of
+from sensi.network.lengths import settle_lengths
+from sensi.network.options import ReadOptions
+from sensi.network.readers.columns import amounts, beside, flags, ids, is_bare, lines, numbers, texts
+
+_CARS = {"all", "auto", "car", "sov", "drive", "vehicle", "motor_vehicle", "passenger", "c"}
+_NOT_FOR_CARS = re.compile(r"foot|walk|cycle|bike|path$|pedestrian|steps|rail|busway|ferry")
+
+
+def read_gmns(path: Path, options: ReadOptions) -> Draft:
+    links = read_table(path, ["link_id", ("from_node_id", "from_node_"), "to_node_id"])
+    config = _config(path)
+    columns = {"tail": ids(links, "from_node_id"), "head": ids(links, "to_node_id"), "name": texts(links, "name")}
+    roads = pd.DataFrame(columns, ids(links, "link_id", unique=True))
+    roads = roads.assign(road_class=texts(links, "facility_type", "link_type_name"), lanes=amounts(links, ["lanes"]))
+    draft = Draft(str(path), roads.assign(length=amounts(links, ["length"], "length")))
+    draft.note("read", "GMNS.")
+    _nodes(draft, path, options)
+    _shapes(draft, links, path)
+    draft.locate(options.crs or config.get("crs") or None)
+
+    is_raw = is_bare(links, ["length"], "length")
+    unit = settle_lengths(draft, options.length_unit, _unit(config, "long_length", "length", path), is_raw)
+    speed_unit = options.speed_unit or _unit(config, "speed", "speed", path)
+    if speed_unit is None and is_bare(links, ["free_speed"], "speed").any():
+        name = "km/h" if unit in (1, 1000) else "mph"
+        speed_unit = unit_size(name, "speed")
+        draft.note("assumed", f"Speeds are in {name}, like the lengths. See speed_unit.")
+    flow_unit = options.capacity_unit or 1 / 3600
+    lanes = 1 if options.capacity_per_lane is False else draft.roads["lanes"].where(lambda count: count > 0, 1)
+    draft.roads = draft.roads.assign(
+        free_speed=amounts(links, ["free_speed"], "speed", speed_unit or 1.0),
+        capacity=amounts(links, ["capacity"], "flow", flow_unit) * lanes,
+        # Beyond the standard; Sensi's own export writes them.
+        jam_density=amounts(links, ["sensi_jam_density"]) / 1000,
+        demand=amounts(links, ["sensi_demand"]) / 3600,
+        exit_share=amounts(links, ["sensi_exit_share"]),
+    )
+    is_two_way = pd.Series(~flags(links, ["directed"], True), roads.index)
+    draft.keep(_for_cars(draft, links, path), "as cars may not use them")
+    draft.add_reverses(is_two_way[draft.roads.index])
+    _movements(draft, path, options)
+    return draft
+
+
+def _config(path: Path) -> dict[str, str]:
+    table = (
+        read_table(file, [("long_length", "dataset_name", "crs", "speed")])
+        if (file := beside(path, "config"))
+        else None
+    )
+    return {column: table.text(column)[0] for column in table.columns if column} if table else {}
+
+
+def _unit(config: dict[str, str], key: str, dimension: str, path: Path) -> float | None:
+    try:
+        return unit_size(config[key], dimension) if config.get(key) else None
+    except InputError as error:
+        raise InputError(f"{path.with_name('config.csv')}: {key}: {error}") from None
+
+
+def _nodes(draft: Draft, path: Path, options: ReadOptions) -> None:
+    if not (file := beside(path, "node", "nodes") if options.nodes is None else options.nodes):
+        return
+    table = read_table(file, ["node_id", "x_coord", "y_coord"])
+    nodes = ids(table, "node_id", unique=True)
+    draft.points = points_of(nodes, numbers(table, ["x_coord"]), numbers(table, ["y_coord"]))
+    kinds = zip(nodes, texts(table, "node_type"), texts(table, "zone_id"), strict=True)
+    zones = {node for node, kind, zone in kinds if "centroid" in kind.lower() or zone == node}
+    draft.terminals = zones if len(zones) < len(nodes) else set()
+    if draft.terminals:
+        draft.terminals |= {
+            node for node, kind in zip(nodes, texts(table, "node_type"), strict=True) if kind.lower() == "external"
+        }
+        draft.note("read", f"{len(draft.terminals):,} zones and external nodes are the entries and exits.")
+
+
+def _shapes(draft: Draft, links: Table, path: Path) -> None:
+    wkt = texts(links, "geometry")
+    if file := beside(path, "geometry"):
+        table = read_table(file, ["geometry_id", "geometry"])
+        shared = dict(zip(table.text("geometry_id"), table.text("geometry"), strict=True))
+        wkt = [own or shared.get(key, "") for own, key in zip(wkt, texts(links, "geometry_id"), strict=True)]
+    draft.shapes = lines(draft.roads.index, wkt)
+    for road, direction in zip(draft.roads.index, numbers(links, ["dir_flag"]), strict=True):
+        if direction == -1 and road in draft.shapes:  # this reverses the line, not the traffic
+            draft.shapes[road] = draft.shapes[road][::-1]
+
+
+def _words(text: str) -> set[str]:
+    return set(re.findall(r"[\w+]+", text.lower()))
+
+
+def _for_cars(draft: Draft, links: Table, path: Path) -> np.ndarray:
+    cars = set(_CARS)
+    if file := beside(path, "use_group"):
+        table = read_table(file, ["use_group", "uses"])
+        groups = list(zip(table.text("use_group"), map(_words, table.text("uses")), strict=True))
+        for _ in range(min(len(groups), 10)):  # groups may hold groups
+            cars |= {name.lower() for name, uses in groups if uses & cars}
+    pairs = zip(texts(links, "allowed_uses"), draft.roads["road_class"], strict=True)
+    return np.array(
+        [bool(_words(uses) & cars) if uses else not _NOT_FOR_CARS.search(kind.lower()) for uses, kind in pairs]
+    )
+
+
+def _movements(draft: Draft, path: Path, options: ReadOptions) -> None:
+    if not (file := beside(path, "movement") if options.turns is None else options.turns):
+        return
+    table, roads = read_table(file, ["node_id", "ib_link_id", "ob_link_id"]), draft.roads
+    ends = {end: dict(zip(roads.index, roads[end], strict=True)) for end in ("tail", "head")}
+
+    def directed(link: str, end: str, node: str) -> str | None:
+        return next((road for road in (link, f"{link}:reverse") if ends[end].get(road) == node), None)
+
+    columns = [ids(table, name) for name in ("node_id", "ib_link_id", "ob_link_id")]
+    for node, inbound, outbound, share in zip(*columns, amounts(table, ["sensi_share"]), strict=True):
+        if (source := directed(inbound, "head", node)) and (target := directed(outbound, "tail", node)):
+            draft.allowed.setdefault(source, set()).add(target)
+            if not np.isnan(share):
+                draft.weights[source, target] = share
+    draft.note("read", f"{file.name} lists the turns of {len(draft.allowed):,} roads.")
