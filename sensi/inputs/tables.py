@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from sensi.errors import InputError, did_you_mean
 from sensi.inputs.numbers import decimal_marks, split_number, to_float
 from sensi.inputs.text import read_text
-from sensi.inputs.units import unit_size
+from sensi.inputs.units import dimension_of, unit_size
 
 _DELIMITERS = ",;\t|"
 _TITLE_ROWS = 30
@@ -60,6 +60,11 @@ class Table:
 
     def unit(self, column: str) -> str:
         return _split_header(self.header[1][self._place(column)])[1]
+
+    def dimension(self, column: str) -> str | None:
+        """That of the unit in the header, or else of the first one in a cell; None if the numbers are bare."""
+        units = [self.unit(column), *(parts[1] for cell in self.text(column) if (parts := split_number(cell)))]
+        return next((dimension_of(f"1 {unit}") for unit in units if unit), None)
 
     def text(self, column: str) -> list[str]:
         place = self._place(column)

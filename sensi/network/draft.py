@@ -13,7 +13,7 @@ from sensi.network.geometry import Points, line_length, spans
 from sensi.network.network import Note
 
 _NUMBERS = ("length", "free_speed", "capacity", "lanes", "jam_density", "volume", "demand", "exit_share")
-_NAMED_IDS = 5
+_NAMED_IDS = 3
 
 
 @dataclass
@@ -44,7 +44,8 @@ class Draft:
         """A note on the roads of a mask, if there are any: "3 roads (a, b, c) " + text."""
         if len(ids := self.roads.index[np.asarray(which)]):
             named = ", ".join([*ids[:_NAMED_IDS], *["..."] * (len(ids) > _NAMED_IDS)])
-            self.note(kind, f"{len(ids):,} road{'s' * (len(ids) > 1)} ({named}): {text}")
+            some = f"{len(ids):,} road{'s' * (len(ids) > 1)} ({named})"
+            self.note(kind, f"{'All roads' if len(ids) == len(self.roads) else some}: {text}")
 
     def keep(self, which: Any, why: str) -> None:
         self.note_roads("repaired", ~np.asarray(which), f"left out, {why}.")

@@ -54,8 +54,12 @@ def settle_lengths(draft: Draft, given: float | None, stated: float | None, is_b
         draft.roads["length"] *= ratio
         draft.note("repaired", f"Lengths were Web Mercator metres; they are multiplied by {ratio:.3f} for true ones.")
     _fill_blanks(draft, measured.to_numpy() * (1.0 if draft.geographic else size / ratio))
-    draft.note("read", f"{len(draft.roads):,} links, {draft.roads['length'].sum() / 1000:,.1f} km as stored.")
+    note_total(draft)
     return size
+
+
+def note_total(draft: Draft) -> None:
+    draft.note("read", f"{len(draft.roads):,} links, {draft.roads['length'].sum() / 1000:,.1f} km as stored.")
 
 
 def _name(size: float | None) -> str:

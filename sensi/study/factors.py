@@ -13,7 +13,7 @@ from sensi.network.select import select_junctions, select_roads
 from sensi.sensitivity.factors import FACTORS, Factor
 
 _SELECT = {"junctions": select_junctions, "roads": select_roads}
-_NUMERIC_KEYS = ("low", "high", "mode", "mean", "std", "median", "nominal", "values")
+_NUMERIC_KEYS = ("low", "high", "mode", "mean", "std", "scale", "median", "nominal", "values")
 
 
 @dataclass

@@ -12,10 +12,11 @@ from sensi.errors import InputError, did_you_mean, under
 from sensi.inputs.schema import parse, parse_typed
 from sensi.network.network import Network
 from sensi.sensitivity.analysis import Analysis, check_methods, metrics_needed, pairs_needed
-from sensi.sensitivity.designs.base import Design, Sample
+from sensi.sensitivity.designs.base import Design
 from sensi.sensitivity.designs.registry import DESIGNS
 from sensi.sensitivity.designs.sweep import Sweep
 from sensi.sensitivity.factors import Factor
+from sensi.sensitivity.sample import Sample
 from sensi.study.factors import DeclaredFactors, declare_factors, in_base_units, refuse_units
 from sensi.study.metrics import ALWAYS_STORED, METRICS
 from sensi.study.models.base import Model, Setting

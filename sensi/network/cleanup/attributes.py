@@ -82,8 +82,8 @@ def _capacities(draft: Draft, options: ReadOptions, usual: pd.DataFrame) -> None
         is_missing = capacity.isna() & ~is_unlimited
         by_class = lanes.fillna(usual["lanes"]) * usual["lane_capacity"] * PER_HOUR
         capacity = capacity.mask(is_missing, np.fmax(by_class, 1.25 * roads["volume"]))
-        text = "the usual capacity of the class, or a quarter above the volume if that is more. Set lane_capacity."
-        draft.note_roads("assumed", is_missing, text)
+        if_more = ", or a quarter above the volume if that is more" * bool(roads["volume"].notna().any())
+        draft.note_roads("assumed", is_missing, f"the usual capacity of the class{if_more}. See lane_capacity.")
         around = [
             roads[end].map(capacity.groupby(roads[other]).sum()) for end, other in (("head", "tail"), ("tail", "head"))
         ]

@@ -27,7 +27,7 @@ def find_terminals(draft: Draft) -> None:
 def possible_turns(draft: Draft, u_turns: bool) -> pd.DataFrame:
     """source and target (positions), is_u_turn, and is_open: False for a U-turn that only volumes may call for."""
     roads, turns = draft.roads, all_turns(draft.roads)
-    turns = turns[~roads["head"].isin(draft.terminals).to_numpy()[turns["source"]]]
+    turns = turns[~(roads["head"].isin(draft.terminals) | (roads["exit_share"] == 1)).to_numpy()[turns["source"]]]
     is_listed = roads.index.isin(draft.allowed)[turns["source"]]
     if draft.allowed or draft.banned:
         pairs = zip(roads.index[turns["source"]], roads.index[turns["target"]], strict=True)
@@ -47,7 +47,7 @@ def possible_turns(draft: Draft, u_turns: bool) -> pd.DataFrame:
 def open_boundary(draft: Draft, turns: pd.DataFrame) -> None:
     roads = draft.roads
     ways_on = np.bincount(turns["source"], turns["is_open"], len(roads))
-    is_stuck = (ways_on == 0) & ~roads["head"].isin(draft.terminals)
+    is_stuck = (ways_on == 0) & ~roads["head"].isin(draft.terminals) & (roads["exit_share"] != 1)
     draft.note_roads("repaired", is_stuck, "no turn leads on, so traffic leaves the network there.")
     is_guessed = roads["head"].isin(draft.zones) & roads["exit_share"].isna() & (ways_on > 0)
     draft.note_roads("assumed", is_guessed, "ends in a zone, where leaving is as likely as each turn.")

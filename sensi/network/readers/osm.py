@@ -15,7 +15,7 @@ from sensi.errors import InputError
 from sensi.inputs.text import read_bytes
 from sensi.inputs.xmlfile import read_xml
 from sensi.network.draft import Draft, points_of
-from sensi.network.lengths import settle_lengths
+from sensi.network.lengths import note_total
 from sensi.network.options import ReadOptions
 from sensi.network.readers.tags import attributes_of, directions_of, is_for_cars
 
@@ -64,7 +64,7 @@ def read_osm(path: Path, options: ReadOptions) -> Draft:
     if clipped := sum(len(way.nodes) < 2 or not all(map(places.__contains__, way.nodes)) for way in ways):
         draft.note("repaired", f"{clipped:,} ways lack nodes in this extract; only their known stretches are kept.")
     draft.roads["length"] = draft.measured_lengths()
-    settle_lengths(draft, 1.0, None)
+    note_total(draft)
     _restrict(draft, restrictions)
     return draft
 

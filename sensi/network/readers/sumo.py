@@ -13,7 +13,7 @@ import sumolib
 from sensi.errors import InputError
 from sensi.inputs.xmlfile import read_xml
 from sensi.network.draft import Draft, points_of
-from sensi.network.lengths import settle_lengths
+from sensi.network.lengths import note_total
 from sensi.network.options import ReadOptions
 
 _CAR = "passenger"
@@ -33,7 +33,7 @@ def read_sumo(path: Path, options: ReadOptions) -> Draft:
             raise
         raise InputError(f"{path} is not a whole SUMO network ({error!r}). Write it again with netconvert.") from None
     draft.note("read", f"SUMO: {len(draft.roads):,} of {len(net.getEdges()):,} edges have a lane for cars.")
-    settle_lengths(draft, options.length_unit or 1.0, None)
+    note_total(draft)
     if location := re.search(rb"<location\s[^>]*/>", data):
         _locate(draft, ElementTree.fromstring(location[0]).attrib, options)
     if file := _turn_file(path) if options.turns is None else options.turns:
