@@ -86,8 +86,7 @@ def finished_runs(folder, expected):
 
 
 def workers_of(process):
-    family = psutil.Process(process.pid).children(recursive=True)
-    return [one for one in family if is_alive(one) and not one.children() and one.memory_info().rss > 8e7]
+    return list(filter(is_alive, psutil.Process(process.pid).children()))
 
 
 def kill_once(folder, expected, seed):
@@ -128,11 +127,11 @@ def test_a_failure_at_every_write_of_a_growing_study_loses_nothing(run, tmp_path
     run(grid())
     write, chance, left = Store.write_file, random.Random(0), [0]
 
-    def failing(store, name, data):
+    def failing(store, name, *parts):
         left[0] -= "lease" not in name
         if left[0] < 0 and "lease" not in name:
             raise OSError(28, "No space left on device")
-        write(store, name, data)
+        write(store, name, *parts)
 
     monkeypatch.setattr(Store, "write_file", failing)
     messages = []

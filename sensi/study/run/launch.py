@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -79,14 +80,15 @@ class Launch:
                 if (old := self._store.find_record()) is not None:
                     refuse_another_study(self._store, old, self._study)
                     self._study = with_stored_analysis(resumed(self._study, old), old)
-                self._grow(old)
+                with self._cluster.admitted(self._store.url, self._tick) as ticket:
+                    self._grow(old, ticket)
         except OSError as error:
             is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
             fix = "Free some space, or keep fewer fields with --set store.fields=none." if is_full else "Check it."
             raise StudyError(redact(f"can't use {self._store.url}: {error.strerror or error}. {fix}")) from error
 
-    def _grow(self, old: Record | None) -> None:
-        ticket, is_first = self._cluster.admit(self._store.url), True
+    def _grow(self, old: Record | None, ticket: Ticket) -> None:
+        is_first = True
         try:
             while True:
                 estimates = self._round(old, ticket, is_first)
@@ -181,6 +183,11 @@ class Launch:
         failures = self._progress.failures = contents.failures()
         if failures and (0 in failures or not study.analysis.drop_failed):
             raise StudyError(failure_message(study, failures))
+        as_stored = replace(
+            contents, blocks=read_receipts(self._store, "blocks"), tiles=read_receipts(self._store, "tiles")
+        )
+        if not as_stored.is_whole(study.metrics, study.kept_runs):
+            raise StudyError(f"some of what the workers wrote isn't in {self._store.url}. Do all machines share it?")
 
     def _announce(self, contents: Contents, lacking: Plan) -> None:
         study, runs, pairs = self._study, len(contents.tables.run_rows), len(contents.tables.pair_rows)

@@ -5,8 +5,6 @@ these arrays, and their chunks are read and written here.
 """
 
 import math
-import uuid
-from pathlib import Path
 
 import google_crc32c
 import numpy as np
@@ -43,17 +41,7 @@ def write_raw(store: Store, name: str, index: int, size: int, values: NDArray[np
     if len(values) < size:
         values = np.concatenate([values, np.full((size - len(values), *values.shape[1:]), np.nan)])
     body, file = np.ascontiguousarray(values, _FLOAT).ravel().view(np.uint8), chunk_file(store, name, index)
-    if not is_local(store.url):
-        store.write_file(file, b"".join([body.data, _crc(body)]))
-        return
-    path = Path(store.url) / file
-    partial = path.with_name(f"{path.name}.{uuid.uuid4().hex}.partial")
-    try:
-        with partial.open("wb") as stream:
-            stream.writelines([body.data, _crc(body)])
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    store.write_file(file, body.data, _crc(body))
 
 
 def _crc(body: NDArray[np.uint8]) -> bytes:

@@ -75,8 +75,8 @@ class Store:
         except (FileNotFoundError, NotADirectoryError):
             return []
 
-    def write_file(self, name: str, data: bytes) -> None:
-        write_bytes(f"{self.url}/{name}", data)
+    def write_file(self, name: str, *parts: bytes | memoryview) -> None:
+        write_bytes(f"{self.url}/{name}", *parts)
 
     def update_file(self, name: str, data: bytes) -> None:
         if self.read_file(name) != data:

@@ -1,0 +1,1 @@
+"""Where a study runs: locally, on a job queue or on Kubernetes."""

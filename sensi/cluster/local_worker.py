@@ -1,0 +1,37 @@
+"""One worker of the embedded cluster. Its input gives the scheduler's address, and closes when the client is gone."""
+
+import asyncio
+import logging
+import os
+import sys
+import tempfile
+import threading
+from pathlib import Path
+
+import dask
+from distributed import Worker
+
+from sensi.cluster.workers import LOOPBACK
+
+
+def _end_with_the_client(pipe: int) -> None:
+    os.read(pipe, 1)
+    os._exit(0)
+
+
+async def _work(address: str) -> None:
+    scratch = Path(tempfile.gettempdir()) / f"sensi-workers-{os.getuid()}"
+    options = {"host": LOOPBACK, "dashboard_address": f"{LOOPBACK}:0", "local_directory": str(scratch)}
+    # Its memory is a few blocks of fields, which Dask could not spill; pausing would only hang the study.
+    async with Worker(address, nthreads=1, memory_limit=0, **options) as worker:
+        await worker.finished()
+
+
+if __name__ == "__main__":
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    dask.config.set({"distributed.worker.profile.enabled": False})
+    if scheduler := sys.stdin.readline().strip():
+        threading.Thread(target=_end_with_the_client, args=(os.dup(0),), daemon=True).start()
+        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+        asyncio.run(_work(scheduler))
+    os._exit(0)

@@ -1,0 +1,88 @@
+"""Proof that a worker runs the client's versions, and reads and writes the very store that the client sees."""
+
+import platform
+import socket
+import time
+import uuid
+from contextlib import suppress
+from dataclasses import dataclass
+from importlib.metadata import version
+
+from sensi.cluster.storage import filesystem, redact, write_bytes
+from sensi.errors import StudyError
+from sensi.version import __version__
+
+_LAG_SECONDS = 5.0  # for which a network file system may hide a new file
+_PROOFS: dict[str, str] = {}  # token -> the file that this process wrote
+
+
+def versions() -> dict[str, str]:
+    """What must match: Sensi exactly, and the others to their second number."""
+    loose = {"Python": platform.python_version(), **{name: version(name) for name in ("numpy", "numba", "zarr")}}
+    return {"Sensi": __version__} | {name: ".".join(text.split(".")[:2]) for name, text in loose.items()}
+
+
+@dataclass(frozen=True)
+class Ticket:
+    """The client leaves a file of a new name in the store. A worker must find it, and leave one of its own."""
+
+    store: str
+    token: str
+    versions: dict[str, str]
+
+    @staticmethod
+    def issue(store: str) -> "Ticket":
+        ticket = Ticket(store, uuid.uuid4().hex, versions())
+        ticket.withdraw()
+        write_bytes(f"{ticket._folder}/{ticket.token}", b"client")
+        return ticket
+
+    @property
+    def _folder(self) -> str:
+        return f"{self.store}/record/preflight"
+
+    def verify(self) -> str:
+        """On a worker, before every task. Gives the name of the file that it wrote."""
+        if self.token not in _PROOFS:
+            worker = f"a worker on {socket.gethostname()}"
+            for name, own in versions().items():
+                if own != self.versions[name]:
+                    raise StudyError(
+                        f"{worker} has {name} {own}, and the client {self.versions[name]}. Install the same."
+                    )
+            proof = f"{self.token}-{uuid.uuid4().hex}"
+            try:
+                self.require(self.token, f"{worker} doesn't see the client's {self.store}")
+                write_bytes(f"{self._folder}/{proof}", b"worker")
+            except StudyError:
+                raise
+            except Exception as error:  # each file system has errors of its own
+                message = f"{worker} can't use {self.store}: {error}. Check its permissions and credentials."
+                raise StudyError(redact(message)) from None
+            _PROOFS[self.token] = proof
+        return _PROOFS[self.token]
+
+    def require(self, name: str, otherwise: str) -> None:
+        files, folder = filesystem(self._folder)
+        deadline = time.monotonic() + _LAG_SECONDS
+        while True:
+            with suppress(FileNotFoundError, NotADirectoryError):
+                files.cat_file(f"{folder}/{name}")
+                return
+            if time.monotonic() > deadline:
+                raise StudyError(f"{otherwise}. Put the store on a file system that all machines share, or on S3.")
+            time.sleep(0.2)
+
+    def withdraw(self) -> None:
+        files, folder = filesystem(self._folder)
+        with suppress(OSError):
+            for path in files.ls(folder, detail=False):
+                files.rm_file(path)
+
+
+def examine(ticket: Ticket) -> tuple[bool, str]:
+    """On a worker: whether it passed, with the name of its proof or the cause."""
+    try:
+        return True, ticket.verify()
+    except StudyError as error:
+        return False, str(error)

@@ -1,0 +1,46 @@
+"""A scheduler that is running already."""
+
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from distributed import Client
+from distributed.versions import VersionMismatchWarning
+
+from sensi.cluster.storage import redact
+from sensi.cluster.tls import security_from
+from sensi.errors import InputError, StudyError
+
+CONNECT_SECONDS = 30
+
+
+@contextmanager
+def connect_to(address: str, keys: Path | None) -> Iterator[Client]:
+    """With no keys, a tls:// address uses those in Dask's own configuration."""
+    if keys and address.startswith("tcp://"):
+        raise InputError(f"{address} is not encrypted. Write tls:// in its place, or leave out --tls.")
+    security = security_from(keys) if keys else None
+    address = address if "://" in address else f"{'tls' if keys else 'tcp'}://{address}"
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", VersionMismatchWarning)  # the preflight refuses those that matter
+            client = Client(address, security=security, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (ValueError, TypeError) as error:
+        raise InputError(
+            redact(f"can't use {address}: {error}. Give tcp://HOST:PORT, or tls://HOST:PORT and --tls.")
+        ) from None
+    except (OSError, RuntimeError) as error:
+        raise StudyError(
+            redact(f"no scheduler answered at {address}: {error}. Check the address and the TLS keys.")
+        ) from None
+    logger = logging.getLogger("distributed")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield client
+    finally:
+        with suppress(Exception):  # the scheduler may be gone
+            client.close(timeout=5)
+        logger.setLevel(level)

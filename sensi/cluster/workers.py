@@ -1,0 +1,68 @@
+"""Who keeps a cluster supplied with workers."""
+
+import logging
+import socket
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from distributed import Client, LocalCluster
+
+from sensi.errors import StudyError
+
+LOOPBACK = "127.0.0.1"
+_DASHBOARD_PORT = 8787
+_LOG_LINES = 20
+
+
+class Workers:
+    """Those of someone else's cluster. Subclasses start their own, and replace any that die."""
+
+    threads = 1  # expected, once all are there
+    patience = 600.0  # seconds without any worker, after which a study gives up
+    dashboard = ""  # its address, where that is not on the scheduler's host
+
+    def maintain(self, present: Collection[str]) -> None:
+        """Called every second, with the names of the workers that are connected."""
+
+    def why_absent(self) -> str:
+        return "Start some with `dask worker ADDRESS --nthreads 1`."
+
+
+def free_port(preferred: int = 0) -> int:
+    with socket.socket() as probe:
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind((LOOPBACK, preferred))
+        except OSError:
+            probe.bind((LOOPBACK, 0))
+        return int(probe.getsockname()[1])
+
+
+@contextmanager
+def own_scheduler(**listening: Any) -> Iterator[Client]:
+    """A scheduler in this process. Its dashboard has no password, so it is on loopback wherever the scheduler is."""
+    options = {
+        "n_workers": 0,
+        "scheduler_port": 0,
+        "dashboard_address": f"{LOOPBACK}:{free_port(_DASHBOARD_PORT)}",
+        "silence_logs": logging.CRITICAL,
+        # Dask would try a task that kills its worker on three more. A study isolates it instead.
+        "scheduler_kwargs": {"allowed_failures": 0},
+    }
+    try:
+        cluster = LocalCluster(**options, **listening)
+    except (RuntimeError, ValueError, OSError) as error:
+        raise StudyError(f"the scheduler didn't start: {error}. Check 'host' or 'interface'.") from None
+    with cluster, Client(cluster, set_as_default=False) as client:
+        yield client
+
+
+def own_dashboard(client: Client) -> str:
+    return f"http://{LOOPBACK}:{client.scheduler_info()['services']['dashboard']}"
+
+
+def last_lines(log: Path) -> str:
+    lines = log.read_text(errors="replace").strip().splitlines() if log.is_file() else []
+    return "\n".join([f"{log}:", *(f"  {line}" for line in lines[-_LOG_LINES:] or ["(no output)"])])
