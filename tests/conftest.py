@@ -35,3 +35,11 @@ def run(client, tmp_path):
         return study.run(tmp_path / store, client=client, progress=False)
 
     return run
+
+
+@pytest.fixture
+def slow_study(tmp_path):
+    """Also written to study.yaml in the test's folder."""
+    from tests.study.launching import write_slow_study
+
+    return write_slow_study(tmp_path)

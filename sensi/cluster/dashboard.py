@@ -1,5 +1,6 @@
 """The Sensi page of the Dask dashboard. It shows the last status that a study sent to the scheduler."""
 
+from contextlib import suppress
 from importlib.resources import files
 from typing import Any
 
@@ -30,10 +31,12 @@ class _Page(RequestHandler):
 
 def install(dask_scheduler: Any) -> None:
     """On the scheduler: add the page, and its tab."""
-    from distributed.dashboard.scheduler import template_variables
-
-    if not hasattr(dask_scheduler, "has_sensi_page"):
-        dask_scheduler.has_sensi_page = True
-        dask_scheduler.http_application.add_handlers(r".*", [(rf".*/{TOPIC}", _Page, {"scheduler": dask_scheduler})])
-    if TOPIC not in template_variables["pages"]:
-        template_variables["pages"].append(TOPIC)
+    if hasattr(dask_scheduler, "has_sensi_page"):
+        return
+    dask_scheduler.has_sensi_page = True
+    routes = dask_scheduler.http_application
+    routes.add_handlers(r".*", [(rf".*/{TOPIC}", _Page, {"scheduler": dask_scheduler})])
+    for application in routes.applications:
+        # Dask has no public way to add a tab, and the page works without one.
+        with suppress(AttributeError, LookupError):
+            application.applications["/status"].application.handlers[0]._func.args[1]["pages"].append(TOPIC)

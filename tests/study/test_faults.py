@@ -8,7 +8,6 @@ import subprocess
 import threading
 import time
 from collections import Counter
-from contextlib import contextmanager, suppress
 
 import psutil
 import pytest
@@ -17,66 +16,8 @@ import sensi
 from sensi.study.store import lock
 from sensi.study.store.chunks import done_rows, read_receipts
 from sensi.study.store.store import Store
-from tests.study.specs import COMMAND, UNIT, assert_same_result, command, grid
-
-MODEL = """
-import os, time
-import numpy as np
-
-def run(x, network, times):
-    with open(os.environ.get("CALLS", os.devnull), "a") as log:
-        print(x["a"], x["b"], file=log)
-    if x["a"] == float(os.environ.get("CRASH_AT", "nan")):
-        os.abort()
-    time.sleep(float(os.environ.get("PAUSE", 0)))
-    cells = np.arange(len(network.cell_lengths))
-    return 1 + np.sin(x["a"] * cells + x["b"] * times[:, None])
-"""
-
-
-@pytest.fixture
-def study(tmp_path):
-    (tmp_path / "slow_model.py").write_text(MODEL)
-    model = {"type": "python", "function": "slow_model:run", "seconds_per_run": 0.25}
-    spec = grid(model=model, factors={"a": UNIT, "b": UNIT}, design__samples=32)
-    (tmp_path / "study.yaml").write_text(json.dumps(spec))
-    return sensi.Study.from_file(tmp_path / "study.yaml")
-
-
-def is_alive(process):
-    with suppress(psutil.NoSuchProcess):
-        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-    return False
-
-
-def wait_until(condition, seconds=90):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
-
-
-@contextmanager
-def launched(folder, *placement, **environment):
-    arguments = [*COMMAND, "run", "study.yaml", "--no-report", *(placement or ("--workers", "2"))]
-    process = subprocess.Popen(
-        arguments,
-        cwd=folder,
-        env=os.environ | {"CALLS": str(folder / "calls"), "PAUSE": "0.04"} | environment,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        text=True,
-        start_new_session=True,
-    )
-    with process:
-        try:
-            yield process
-        finally:
-            process.kill()
-
-
-def calls(folder):
-    return (folder / "calls").read_text().splitlines() if (folder / "calls").exists() else []
+from tests.study.launching import calls, is_alive, launched, wait_until
+from tests.study.specs import COMMAND, assert_same_result, command, grid
 
 
 def finished_runs(folder, expected):
@@ -97,9 +38,7 @@ def kill_once(folder, expected, seed):
         wait_until(lambda: len(calls(folder)) >= moment)
         family = psutil.Process(process.pid).children(recursive=True)
         time.sleep(chance.uniform(0, 0.04))
-        before = Counter(calls(folder))
         finished = finished_runs(folder, expected)
-        before |= Counter(finished)
         if seed % 2:
             chance.choice(workers_of(process)).kill()
             assert process.wait(120) == 0, process.stderr.read()
@@ -108,17 +47,16 @@ def kill_once(folder, expected, seed):
         wait_until(lambda: not any(map(is_alive, family)))
     if not seed % 2:
         finished = finished_runs(folder, expected)
-        before = Counter(calls(folder))
         with launched(folder, PAUSE="0") as process:
             assert process.wait(120) == 0, process.stderr.read()
     after = Counter(calls(folder))
-    assert all(after[run] == before[run] == 1 for run in finished)
+    assert all(after[run] == 1 for run in finished)
     assert_same_result(sensi.open_result(folder / "study.zarr"), expected)
 
 
 @pytest.mark.parametrize("seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.long) for seed in range(2, 24))])
-def test_a_kill_at_a_random_moment_loses_and_repeats_nothing(study, run, tmp_path, seed):
-    kill_once(tmp_path, run(study, "undisturbed.zarr"), seed)
+def test_a_kill_at_a_random_moment_loses_and_repeats_nothing(slow_study, run, tmp_path, seed):
+    kill_once(tmp_path, run(slow_study, "undisturbed.zarr"), seed)
 
 
 def test_a_failure_at_every_write_of_a_growing_study_loses_nothing(run, tmp_path, monkeypatch):
@@ -149,7 +87,7 @@ def test_a_failure_at_every_write_of_a_growing_study_loses_nothing(run, tmp_path
     assert_same_result(result, expected)
 
 
-def test_ctrl_c_exits_130_and_leaves_nothing_running(study, tmp_path):
+def test_ctrl_c_exits_130_and_leaves_nothing_running(slow_study, tmp_path):
     with launched(tmp_path, PAUSE="0.2") as process:
         wait_until(lambda: len(calls(tmp_path)) > 4)
         family = psutil.Process(process.pid).children(recursive=True)
@@ -163,8 +101,8 @@ def test_ctrl_c_exits_130_and_leaves_nothing_running(study, tmp_path):
     assert "incomplete" in command("status", "study.zarr", cwd=tmp_path).stdout
 
 
-def test_a_run_that_crashes_its_worker_fails_alone(study, run, tmp_path):
-    runs = run(study, "undisturbed.zarr").runs
+def test_a_run_that_crashes_its_worker_fails_alone(slow_study, run, tmp_path):
+    runs = run(slow_study, "undisturbed.zarr").runs
     fatal = runs["a"][10]
     with launched(tmp_path, PAUSE="0", CRASH_AT=repr(float(fatal))) as process:
         _, errors = process.communicate(timeout=150)
@@ -177,7 +115,7 @@ def test_a_run_that_crashes_its_worker_fails_alone(study, run, tmp_path):
     assert result.fields.notnull().all(["time", "cell"]).sum() == len(runs) - len(result.failures)
 
 
-def test_a_killed_scheduler_ends_in_a_message_and_the_study_resumes(study, run, tmp_path):
+def test_a_killed_scheduler_ends_in_a_message_and_the_study_resumes(slow_study, run, tmp_path):
     dask = [COMMAND[0], "-m", "dask"]
     loopback = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", "scheduler.json"]
     options = {"cwd": tmp_path, "stderr": subprocess.DEVNULL}
@@ -201,7 +139,7 @@ def test_a_killed_scheduler_ends_in_a_message_and_the_study_resumes(study, run, 
     assert process.returncode == 1
     assert "scheduler" in errors.splitlines()[-1]
     assert "Traceback" not in errors
-    assert_same_result(run(study), run(study, "undisturbed.zarr"))
+    assert_same_result(run(slow_study), run(slow_study, "undisturbed.zarr"))
 
 
 def test_a_lease_from_another_machine_blocks_only_while_it_is_renewed(run, tmp_path, monkeypatch):

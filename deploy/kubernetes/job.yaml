@@ -1,0 +1,89 @@
+apiVersion: kubernetes.dask.org/v1
+kind: DaskJob
+metadata:
+  name: sensi
+spec:
+  job:
+    spec:
+      restartPolicy: Never        # apply it again to resume a study that stopped
+      securityContext: &user {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001}
+      containers:
+        - name: study
+          image: &image registry.example.org/sensi:0.1.0
+          # For S3: --out=s3://bucket/study.zarr and --no-report, and remove the volume `store` below.
+          command:
+            - sensi
+            - run
+            - /spec/study.yaml
+            - --out=/data/study.zarr
+            - --scheduler=tls://sensi-scheduler:8786
+            - --tls=/tls
+          envFrom: &credentials
+            - secretRef: {name: sensi-s3, optional: true}   # AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY, ...
+          resources: &resources
+            requests: {cpu: "1", memory: 2Gi}
+            limits: {memory: 2Gi}
+          securityContext: &hardened
+            readOnlyRootFilesystem: true
+            allowPrivilegeEscalation: false
+            capabilities: {drop: [ALL]}
+          volumeMounts: &mounts
+            - {name: scratch, mountPath: /tmp}
+            - {name: tls, mountPath: /tls, readOnly: true}
+            - {name: spec, mountPath: /spec, readOnly: true}
+            - {name: store, mountPath: /data}
+      volumes: &volumes
+        - {name: scratch, emptyDir: {}}
+        - {name: tls, secret: {secretName: sensi-tls}}
+        - {name: spec, configMap: {name: sensi-spec}}
+        - {name: store, persistentVolumeClaim: {claimName: sensi-store}}
+  cluster:
+    spec:
+      scheduler:
+        spec:
+          securityContext: *user
+          containers:
+            - name: scheduler
+              image: *image
+              command:
+                - dask
+                - scheduler
+                - --protocol=tls
+                - --dashboard-address=127.0.0.1:8787    # kubectl port-forward deployment/sensi-scheduler 8787
+                - --tls-ca-file=/tls/ca.pem
+                - --tls-cert=/tls/cert.pem
+                - --tls-key=/tls/key.pem
+              env:
+                # Sensi itself isolates a run that crashes its worker.
+                - {name: DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES, value: "0"}
+              resources: *resources
+              securityContext: *hardened
+              volumeMounts: *mounts
+          volumes: *volumes
+        service:
+          type: ClusterIP
+          selector: {dask.org/cluster-name: sensi, dask.org/component: scheduler}
+          ports:
+            - {name: tcp-comm, protocol: TCP, port: 8786, targetPort: 8786}
+      worker:
+        replicas: 8
+        spec:
+          securityContext: *user
+          containers:
+            - name: worker
+              image: *image
+              command:
+                - dask
+                - worker
+                - tls://sensi-scheduler:8786    # the address that the operator provides is always tcp://
+                - --name=$(DASK_WORKER_NAME)
+                - --nthreads=1
+                - --dashboard-address=127.0.0.1:0
+                - --tls-ca-file=/tls/ca.pem
+                - --tls-cert=/tls/cert.pem
+                - --tls-key=/tls/key.pem
+              envFrom: *credentials
+              resources: *resources
+              securityContext: *hardened
+              volumeMounts: *mounts
+          volumes: *volumes

@@ -1,0 +1,6 @@
+# Workers as PBS jobs. It takes all the keys of slurm.yaml; check the job script with --dry-run first.
+type: pbs
+jobs: 4
+cores: 16
+memory: 32 GB
+walltime: "02:00:00"
