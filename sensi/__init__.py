@@ -28,6 +28,7 @@ if TYPE_CHECKING:
         Triangular,
         TruncatedNormal,
         Uniform,
+        Weibull,
         factors_from_salib,
     )
     from sensi.study.analyze import analyze
@@ -52,7 +53,7 @@ _NAMES = {
     "sensitivity.designs.sweep": "Sweep",
     "sensitivity.designs.table": "Table",
     "sensitivity.factors": "Choice Integer LogNormal LogUniform Normal Triangular TruncatedNormal Uniform "
-    "factors_from_salib",
+    "Weibull factors_from_salib",
     "study.analyze": "analyze",
     "study.models.lwr": "LWR",
     "study.result": "Result open_result",
@@ -65,8 +66,8 @@ _HOMES = {name: f"sensi.{module}" for module, names in _NAMES.items() for name i
 __all__ = [
     "LWR", "Choice", "Fast", "InputError", "Integer", "Latin", "LogNormal", "LogUniform", "Morris", "Network",
     "Normal", "RbdFast", "Result", "Scenarios", "Sobol", "Study", "StudyError", "Sweep", "Table", "Triangular",
-    "TruncatedNormal", "Uniform", "__version__", "analyze", "export_tables", "factors_from_salib", "open_result",
-    "plot", "read_network", "transport_plan", "wasserstein", "write_report",
+    "TruncatedNormal", "Uniform", "Weibull", "__version__", "analyze", "export_tables", "factors_from_salib",
+    "open_result", "plot", "read_network", "transport_plan", "wasserstein", "write_report",
 ]  # fmt: skip
 
 

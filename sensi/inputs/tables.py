@@ -183,13 +183,16 @@ def as_text(cell: object) -> object:
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 
+def csv_bytes(frame: pd.DataFrame) -> bytes:
+    """A named index becomes the first columns. The byte-order mark tells spreadsheets that it is UTF-8."""
+    frame = frame.reset_index(allow_duplicates=True) if any(frame.index.names) else frame.copy()
+    for place, dtype in enumerate(frame.dtypes):
+        if dtype.kind not in "biuf":
+            column = frame.iloc[:, place].map(str, na_action="ignore")
+            frame.isetitem(place, column.map({text: as_text(text) for text in column.unique()}))
+    return str(frame.to_csv(index=False, header=[as_text(str(name)) for name in frame.columns])).encode("utf-8-sig")
+
+
 def write_table(frame: pd.DataFrame, path: Path) -> None:
-    """A named index becomes the first columns."""
-    frame = frame.reset_index(allow_duplicates=True) if any(frame.index.names) else frame
-    safe = (
-        frame.apply(lambda column: column if column.dtype.kind in "biuf" else column.map(as_text))
-        if len(frame)
-        else frame
-    )
     path.parent.mkdir(parents=True, exist_ok=True)
-    safe.to_csv(path, index=False, header=[as_text(str(name)) for name in frame.columns], encoding="utf-8-sig")
+    path.write_bytes(csv_bytes(frame))

@@ -107,6 +107,21 @@ class Result:
         """run_a, run_b, time, metric, distance. All are divided by one mass, `record["mass"]`."""
         return self._distance_table(observed=False)
 
+    def to_nominal(self, metric: str = "wasserstein") -> pd.DataFrame:
+        """Each run's distance to the nominal run, with a column per output time."""
+        if metric not in self._record.metrics:
+            raise InputError(f"this study has no metric '{metric}'. {did_you_mean(metric, self._record.metrics)}")
+        tables = self._contents.tables
+        rows = tables.run_rows[1:]
+        values = self._contents.distances(metric)[tables.find_pairs(np.zeros_like(rows), rows)]
+        runs, times = pd.RangeIndex(len(rows) + 1, name="run"), pd.Index(self.times, name="time")
+        return pd.DataFrame(np.concatenate([np.zeros((1, len(times))), values]), runs, times)
+
+    @property
+    def draws(self) -> NDArray[np.int64]:
+        """The runs that are plain random draws of all factors, with repeats. Sweeps and scenarios have none."""
+        return self._contents.tables.draws
+
     @cached_property
     def fit(self) -> pd.DataFrame:
         """Runs by their mean Wasserstein distance to the observed field, nearest first, with their factors."""

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from sensi.study.wording import counted
+from sensi.study.wording import counted, decimals_for, interval
 
 if TYPE_CHECKING:
     from sensi.study.result import Result
@@ -42,12 +42,17 @@ def _sections(result: "Result") -> list[Section]:
         )
     ]
     for method in record["methods"]:
-        sections.append(_overall(result, method))
+        sections.append(method_table(result, method))
     if record["methods"] and len(result.times) > 1:
         sections.append(_over_time(result))
     if record["observed_by_road"] is not None:
         nearest = result.fit.head(_SHOWN_FITS).iloc[:, :8].reset_index(allow_duplicates=True)
-        sections.append(("Runs nearest to the observed field", nearest.map(_number)))
+        sections.append(
+            (
+                "Runs nearest to the observed field",
+                nearest.map(lambda value: f"{value:.4g}" if isinstance(value, float) else value),
+            )
+        )
     if record["audit"]["audited"]:
         audit = record["audit"]
         text = f"HiGHS solved {counted(audit['audited'], 'distance')} again; the largest relative disagreement is "
@@ -55,12 +60,13 @@ def _sections(result: "Result") -> list[Section]:
     return sections + [(f"Note: {note}", None) for note in result.notes]
 
 
-def _overall(result: "Result", method: str) -> Section:
+def method_table(result: "Result", method: str) -> tuple[str, pd.DataFrame]:
     rows = result.overall[result.overall["method"] == method]
     ranked = list(dict.fromkeys([*result.ranking(method)["factor"], *rows["factor"]]))
     table = pd.DataFrame({"factor": ranked[:_SHOWN_FACTORS]})
     for statistic, group in rows.groupby("statistic", sort=False):
-        cells = {row.factor: _interval(row.value, row.low, row.high) for row in group.itertuples()}
+        places = decimals_for(group["value"])
+        cells = {row.factor: interval(row.value, row.low, row.high, places) for row in group.itertuples()}
         table[statistic] = [cells.get(factor, "") for factor in table["factor"]]
     is_range = method.partition(":")[0] in ("sweep", "scenarios")
     intervals = "ranges" if is_range else f"{100 * result.record['analysis']['confidence']:g} % intervals"
@@ -72,25 +78,13 @@ def _over_time(result: "Result") -> Section:
     ranking, times = result.ranking().head(_SHOWN_FACTORS), result.times
     method, statistic = result.record["methods"][0], ranking["statistic"].iloc[0] if len(ranking) else ""
     rows = result.indices[(result.indices["method"] == method) & (result.indices["statistic"] == statistic)]
-    table = pd.DataFrame({"factor": ranking["factor"]})
+    table, places = pd.DataFrame({"factor": ranking["factor"]}), decimals_for(rows["value"])
     for time in times[::-1][:: -(-len(times) // _SHOWN_TIMES)][::-1]:
         values = rows[rows["time"] == time].set_index("factor")["value"]
-        table[f"t={time:g}{' s' * result.network.physical}"] = [_number(values[factor]) for factor in table["factor"]]
+        table[f"t={time:g}{' s' * result.network.physical}"] = [
+            "-" if pd.isna(values[factor]) else f"{values[factor]:z.{places}f}" for factor in table["factor"]
+        ]
     return f"{statistic} of method '{method}' over time", table
-
-
-def _number(value: object) -> str:
-    if not isinstance(value, float):
-        return str(value)
-    if pd.isna(value):
-        return "-"
-    return f"{value:.3f}" if value == 0 or 1e-3 <= abs(value) < 1e3 else f"{value:.4g}"
-
-
-def _interval(value: float, low: float, high: float) -> str:
-    if pd.isna(value):
-        return "no variation"
-    return _number(value) if low == high else f"{_number(value)} [{_number(low)}, {_number(high)}]"
 
 
 def _aligned(table: pd.DataFrame) -> str:

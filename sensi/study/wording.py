@@ -1,5 +1,8 @@
 """Amounts as people say them."""
 
+import math
+from collections.abc import Iterable
+
 
 def duration(seconds: float) -> str:
     for limit, size, unit in ((120, 1, "s"), (7200, 60, "min"), (172800, 3600, "h")):
@@ -17,3 +20,15 @@ def size(count: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def decimals_for(values: Iterable[float]) -> int:
+    """As many as give the largest value three significant digits, and a share of 1 three decimals."""
+    largest = max((abs(value) for value in values if math.isfinite(value)), default=0.0)
+    return 3 if largest == 0 or 0.1 <= largest < 2 else min(15, max(0, 2 - math.floor(math.log10(largest))))
+
+
+def interval(value: float, low: float, high: float, decimals: int) -> str:
+    if math.isnan(value):
+        return "no variation"
+    return f"{value:z.{decimals}f}" + (f" [{low:z.{decimals}f}, {high:z.{decimals}f}]" if low != high else "")

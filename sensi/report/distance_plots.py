@@ -1,0 +1,128 @@
+"""How far runs are from the nominal run."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from sensi.errors import InputError, did_you_mean
+from sensi.report.figures import COLOURS, frame, label, legend, line_style, shortened
+from sensi.report.units import time_place, units_of
+from sensi.study.result import Result
+
+Results = Result | Mapping[str, Result]
+
+_MOST_LINES = 8
+_MOST_POINTS = 400
+
+
+def _labelled(results: Results) -> Mapping[str, Result]:
+    return {"": results} if isinstance(results, Result) else results
+
+
+def run_number(result: Result, run: int | str) -> int:
+    """A run is a number, or a scenario's name."""
+    names = result.record["scenarios"]
+    if isinstance(run, str) and run not in names:
+        raise InputError(f"no scenario is named '{run}'. {did_you_mean(run, names)}")
+    if not isinstance(run, str) and run not in range(len(result.runs)):
+        raise InputError(f"there is no run {run}. They go from 0 to {len(result.runs) - 1}.")
+    return int(names[run] if isinstance(run, str) else run)
+
+
+def run_name(result: Result, run: int) -> str:
+    named = [name for name, number in result.record["scenarios"].items() if number == run]
+    values, nominal = result.runs.iloc[run], result.runs.iloc[0]
+    changed = [f"{name} = {_shown(value)}" for name, value in values.items() if value != nominal[name]]
+    return named[0] if named else "nominal run" if not changed else changed[0] if len(changed) == 1 else f"run {run}"
+
+
+def _shown(value: Any) -> str:
+    value = value.item() if isinstance(value, np.generic) else value
+    return f"{value:.4g}" if isinstance(value, float) else value if isinstance(value, str) else json.dumps(value)
+
+
+def distance_over_time(
+    results: Results,
+    runs: Sequence[int | str] | None = None,
+    metrics: Sequence[str] = ("wasserstein",),
+    *,
+    ax: Axes | None = None,
+) -> Figure:
+    """A line per result, run and metric. `results` may be `result.repeats`. By default, the eight furthest runs."""
+    figure, ax = frame(ax)
+    lines, names = [], []
+    for title, result in _labelled(results).items():
+        units, tables = units_of(result), {metric: result.to_nominal(metric) for metric in metrics}
+        furthest = sorted(tables[metrics[0]].iloc[1:].mean(axis=1).nlargest(_MOST_LINES).index)
+        chosen = furthest if runs is None else [run_number(result, run) for run in runs]
+        for run in chosen:
+            for metric, table in tables.items():
+                marker = "o" if len(result.times) < 4 else None
+                lines += ax.plot(result.times / units.seconds, table.loc[run], marker=marker, **line_style(len(lines)))
+                parts = [title, run_name(result, run) * (len(chosen) > 1), metric * (len(metrics) > 1)]
+                names.append(", ".join(filter(None, parts)) or run_name(result, run))
+    label(ax, units.time_label, units.distance_label(metrics[0]) if len(metrics) == 1 else "normalised distance")
+    ax.set_ylim(bottom=0)
+    legend(ax, lines, names)
+    return figure
+
+
+def spread_over_time(result: Result, metric: str = "wasserstein", *, ax: Axes | None = None) -> Figure:
+    """The median distance to the nominal run, with the middle half and nine tenths of the runs."""
+    figure, ax = frame(ax)
+    table, units = result.to_nominal(metric), units_of(result)
+    levels = table.iloc[result.draws if len(result.draws) else slice(1, None)].quantile([0.05, 0.25, 0.5, 0.75, 0.95])
+    times, (lowest, low, median, high, highest) = result.times / units.seconds, levels.to_numpy()
+    if len(times) == 1:
+        bands = [
+            ax.vlines(times, *ends, COLOURS[0], lw=24, alpha=alpha)
+            for *ends, alpha in ((low, high, 0.35), (lowest, highest, 0.15))
+        ]
+    else:
+        bands = [
+            ax.fill_between(times, *ends, color=COLOURS[0], lw=0, alpha=alpha)
+            for *ends, alpha in ((low, high, 0.35), (lowest, highest, 0.15))
+        ]  # type: ignore[misc]
+    line = ax.plot(times, median, marker="o" if len(times) < 4 else None, **line_style(0))
+    label(ax, units.time_label, units.distance_label(metric))
+    ax.set_ylim(bottom=0)
+    legend(ax, [*line, *bands], ["median", "half of runs", "9 in 10"])
+    return figure
+
+
+def distance_over_factor(
+    results: Results, factor: str, time: float | None = None, metric: str = "wasserstein", *, ax: Axes | None = None
+) -> Figure:
+    """The distance to the nominal run at one time, the last by default: a line for a sweep, else the first 400 draws."""
+    figure, ax = frame(ax, height=3.2)
+    handles = []
+    for place, result in enumerate(_labelled(results).values()):
+        if factor not in result.runs:
+            raise InputError(f"no factor is named '{factor}'. {did_you_mean(factor, result.runs.columns)}")
+        moment, units, values = time_place(result, time), units_of(result), result.runs[factor]
+        runs = result.draws[:_MOST_POINTS] if len(result.draws) else _varying_alone(result, factor)
+        points = pd.DataFrame({"x": values, "y": result.to_nominal(metric).iloc[:, moment]}).iloc[runs]
+        style = line_style(place) | {"marker": "o", "markersize": 4}
+        if len(result.draws):
+            style |= {"linestyle": "none", "alpha": 0.45, "markeredgewidth": 0}
+        if values.dtype.kind not in "iuf":
+            points["x"], names = pd.factorize(points["x"].map(_shown), sort=True)
+            points["x"] += np.linspace(-0.15, 0.15, len(points)) * bool(len(result.draws))
+            ax.set_xticks(range(len(names)), map(shortened, names), parse_math=False, rotation=45 * (len(names) > 4))
+            style["linestyle"] = "none"
+        handles += ax.plot(*points.sort_values("x").to_numpy().T, **style)
+    ax.set_ylim(bottom=0)
+    label(ax, f"{factor}   (distance at {units.when(result.times[moment])})", units.distance_label(metric))
+    if not isinstance(results, Result):
+        legend(ax, handles, list(results))
+    return figure
+
+
+def _varying_alone(result: Result, factor: str) -> np.ndarray:
+    others = result.runs.drop(columns=factor).map(repr)
+    return np.flatnonzero((others == others.iloc[0]).all(axis=1))

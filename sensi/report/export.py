@@ -1,0 +1,53 @@
+"""A result's tables as CSV, and its results per road as GeoJSON too."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from sensi.inputs.tables import write_table
+from sensi.network.export import write_geojson
+from sensi.report.map_plots import placed_factors
+from sensi.study.result import Result
+
+
+def summary_tables(result: Result) -> dict[str, pd.DataFrame]:
+    """Those that have rows, and don't grow with the network or the pairs."""
+    tables = {"failures": result.failures}
+    if result.complete:
+        tables = {name: getattr(result, name) for name in ("overall", "indices", "convergence", "diagnostics")} | tables
+        tables |= {} if result.record["observed_by_road"] is None else {"fit": result.fit}
+    return {name: table for name, table in tables.items() if len(table)}
+
+
+def per_road(result: Result) -> pd.DataFrame:
+    """By road and time. Densities are in vehicles per unit length, and effects in vehicles."""
+    maps = result.maps
+    layers = {"nominal_density": maps["nominal"], "density_spread": maps["spread"]}
+    layers |= {f"effect:{layer['factor'].item()}": layer for layer in maps["effect"]}
+    rows = pd.MultiIndex.from_product([result.network.roads.index, result.times], names=["road", "time"])
+    return pd.DataFrame({name: layer.values.T.ravel() for name, layer in layers.items()}, rows)
+
+
+def export_tables(result: Result, folder: str | Path) -> list[Path]:
+    """Returns the files. An incomplete result has only its runs and failures. Repeats get a folder each."""
+    folder, tables = Path(folder), {"runs": result.runs, **summary_tables(result)}
+    if result.complete:
+        tables |= {"distances": result.distances, "outputs": result.outputs.to_dataframe(), "roads": per_road(result)}
+    for name, table in tables.items():
+        write_table(table, folder / f"{name}.csv")
+    written = [folder / f"{name}.csv" for name in tables]
+    if result.complete:
+        write_geojson(result.network, _over_the_period(result, tables["roads"]), folder / "roads.geojson")
+        written.append(folder / "roads.geojson")
+        for label, path in result.record["repeats"].items():
+            written += export_tables(result.repeats[label], folder / path) if path else []
+    return written
+
+
+def _over_the_period(result: Result, by_time: pd.DataFrame) -> pd.DataFrame:
+    roads = result.network.roads
+    table = roads[["name", "road_class", "length"]].join(by_time.groupby("road").mean())
+    values = result.ranking().set_index("factor")["value"]
+    for name, place in placed_factors(result, "roads").items():
+        table.loc[roads.index[place], f"index:{name.partition('[')[0]}"] = values.get(name)
+    return table

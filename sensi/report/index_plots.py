@@ -1,0 +1,93 @@
+"""Sensitivity indices, with their intervals. `method` defaults to the study's first."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from sensi.errors import InputError
+from sensi.report.figures import COLOURS, frame, label, legend, line_style, shortened
+from sensi.report.units import units_of
+from sensi.study.result import Result
+
+_MOST_BARS = 15
+_MOST_LINES = 6
+_NAMES = {
+    "ST": "total index",
+    "S1": "first-order index",
+    "mu_star": "mean effect",
+    "OT": "optimal-transport index",
+    "dCor": "distance correlation",
+}
+
+
+def ranked(result: Result, method: str | None) -> pd.DataFrame:
+    rows = result.ranking(method)
+    if not len(rows):
+        raise InputError("this study has no indices. Give it factors and a design.")
+    return rows
+
+
+def statistic_label(result: Result, rows: pd.DataFrame) -> str:
+    statistic, target = rows["statistic"].iloc[0], rows["method"].iloc[0].partition(":")[2]
+    if statistic == "distance" and not target:
+        return units_of(result).distance_label()
+    return (f"{_NAMES[statistic]} ({statistic})" if statistic in _NAMES else statistic) + f" of {target}" * bool(target)
+
+
+def rows_like(table: pd.DataFrame, ranking: pd.DataFrame) -> pd.DataFrame:
+    return table[(table["method"] == ranking["method"].iloc[0]) & (table["statistic"] == ranking["statistic"].iloc[0])]
+
+
+def ranking(result: Result, method: str | None = None, *, ax: Axes | None = None) -> Figure:
+    """The first 15 factors over the whole period. Beside a total index stands the first-order one."""
+    rows = ranked(result, method).head(_MOST_BARS)
+    series = [rows]
+    if rows["statistic"].iloc[0] == "ST":
+        series.append(rows_like(result.overall, rows.assign(statistic="S1")).set_index("factor").loc[rows["factor"]])
+    figure, ax = frame(ax, height=max(3.5, 1 + 0.27 * len(rows)))
+    bars, height = [], 0.76 / len(series)
+    for place, one in enumerate(series):
+        at = np.arange(len(one)) + (place - (len(series) - 1) / 2) * height
+        bars.append(ax.barh(at, one["value"], height, color=(COLOURS[0], COLOURS[5])[place]))
+        ax.hlines(at, one["low"], one["high"], "#1B2733", linewidth=1.4)
+    ax.set_yticks(range(len(rows)), map(shortened, rows["factor"]), parse_math=False)
+    ax.set_ylim(len(rows) - 0.4, -0.6)
+    label(ax, statistic_label(result, rows) if len(series) == 1 else "index over the whole period", "")
+    ax.grid(False, axis="y")
+    if len(series) > 1:
+        legend(ax, bars, ["total (ST)", "first order (S1)"])
+    return figure
+
+
+def indices_over_time(result: Result, method: str | None = None, *, ax: Axes | None = None) -> Figure:
+    """The first six factors. A gap is a time with no variation."""
+    units = units_of(result)
+    figure, ax = frame(ax)
+    table = result.indices.assign(time=result.indices["time"] / units.seconds)
+    _bands(ax, result, method, table, "time", units.time_label)
+    return figure
+
+
+def convergence(result: Result, method: str | None = None, *, ax: Axes | None = None) -> Figure:
+    """The indices over the whole period, as the sample grows."""
+    sizes = rows_like(result.convergence, ranked(result, method))["samples"].unique()
+    if not len(sizes):
+        raise InputError("this method has no record of convergence. Compare studies with different samples instead.")
+    figure, ax = frame(ax)
+    _bands(ax, result, method, result.convergence, "samples", "samples")
+    ax.set_xscale("log", base=2)
+    ax.set_xticks(sizes, [f"{size:,}" for size in sizes])
+    ax.minorticks_off()
+    return figure
+
+
+def _bands(ax: Axes, result: Result, method: str | None, table: pd.DataFrame, column: str, title: str) -> None:
+    first = ranked(result, method).head(_MOST_LINES)
+    table, lines = rows_like(table, first), []
+    for place, factor in enumerate(first["factor"]):
+        rows, style = table[table["factor"] == factor], line_style(place)
+        ax.fill_between(rows[column], rows["low"], rows["high"], color=style["color"], alpha=0.16, linewidth=0)
+        lines += ax.plot(rows[column], rows["value"], marker="o" if len(rows) < 6 else None, markersize=4, **style)
+    label(ax, title, statistic_label(result, first))
+    legend(ax, lines, first["factor"].tolist())

@@ -1,0 +1,97 @@
+"""What the report's map draws, packed small."""
+
+import base64
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import to_hex
+from numpy.typing import NDArray
+
+from sensi.network.geometry import road_shapes
+from sensi.report.figures import RAMP
+from sensi.report.index_plots import rows_like, statistic_label
+from sensi.report.map_plots import placed_factors
+from sensi.report.units import units_of
+from sensi.study.result import Result
+
+_MOST_VALUES = 7_000_000  # 19 MB in the page
+_MOST_TIMES = 60
+_MOST_FACTORS = 24
+_LEAST_LAYERS = 8
+_MOST_POINTS = 400_000
+_STEPS = 65534  # of a 16-bit code; the last code means no value
+
+
+def _packed(values: Any, dtype: str) -> str:
+    return base64.b64encode(np.asarray(values).astype(dtype).tobytes()).decode()
+
+
+def _layer(name: str, unit: str, help_text: str, values: NDArray[np.float64], kind: str = "roads") -> dict[str, Any]:
+    """Codes grow with the root of the value, so small values keep their digits."""
+    known = values[~np.isnan(values)]
+    low, high = float(known.min(initial=0)), float(known.max(initial=0))
+    top = float(np.quantile(known, 0.995)) if known.size > 2000 else high
+    codes = np.nan_to_num(np.rint(_STEPS * np.sqrt((values - low) / (high - low or 1))), nan=_STEPS + 1)
+    scale = {"low": low, "high": high, "top": top if top > 0 else high or 1, "steps": _STEPS}
+    return {"name": name, "unit": unit, "help": help_text, "kind": kind, "codes": _packed(codes, "<u2"), **scale}
+
+
+def map_data(result: Result) -> dict[str, Any]:
+    network, units, shapes = result.network, units_of(result), road_shapes(result.network)
+    count = max(2, min(_MOST_TIMES, _MOST_VALUES // (_LEAST_LAYERS * len(network.roads))))
+    moments = np.unique(np.linspace(0, len(result.times) - 1, count).round().astype(int))
+    factors = min(_MOST_FACTORS, max(1, _MOST_VALUES // (len(moments) * len(network.roads)) - 3))
+    stride = sum(map(len, shapes.lines)) // _MOST_POINTS + 1
+    lines = [np.concatenate([line[:-1:stride], line[-1:]]) for line in shapes.lines]
+    origin = shapes.junctions.mean(axis=0)
+    remarks = ["The network has no coordinates, so this is a layout and not a map."] * shapes.invented
+    if len(moments) < len(result.times):
+        remarks.append(f"It shows {len(moments)} of the {len(result.times)} output times.")
+    if factors < result.maps.sizes["factor"]:
+        remarks.append(f"It shows where the first {factors} inputs act.")
+    return {
+        "points": _packed(np.concatenate(lines) - origin, "<f4"),
+        "starts": _packed(np.cumsum([0, *map(len, lines)]), "<u4"),
+        "junctionPoints": _packed(shapes.junctions - origin, "<f4"),
+        "names": {
+            "roads": [f"Road {road}" + f": {name}" * bool(name) for road, name in network.roads["name"].items()],
+            "junctions": [f"Junction {junction}" for junction in network.junctions.index]
+            if result.record["places"]
+            else [],
+        },
+        "times": [units.when(time) for time in result.times[moments]],
+        "colours": [to_hex(RAMP(share)) for share in np.linspace(0, 1, 32)],
+        "layers": [*_rankings(result, moments), *_road_layers(result, moments, factors)],
+        "remarks": remarks,
+    }
+
+
+def _rankings(result: Result, moments: NDArray[np.int64]) -> Iterator[dict[str, Any]]:
+    ranking = result.ranking()
+    if not len(ranking):
+        return
+    table = rows_like(result.indices, ranking).pivot(index="time", columns="factor", values="value")
+    for kind in ("junctions", "roads"):
+        places = {name: place for name, place in placed_factors(result, kind).items() if name in table}
+        for family in dict.fromkeys(name.partition("[")[0] for name in places):
+            members = [name for name in places if name.startswith(f"{family}[")]
+            values = np.full((len(moments), len(getattr(result.network, kind))), np.nan)
+            values[:, [places[name] for name in members]] = table[members].to_numpy()[moments]
+            text = f"How much the whole forecast depends on “{family}” at each of the {kind}."
+            yield _layer(f"Ranking of {kind}: {family}", statistic_label(result, ranking), text, values, kind)
+
+
+def _road_layers(result: Result, moments: NDArray[np.int64], factors: int) -> Iterator[dict[str, Any]]:
+    maps, units = result.maps.isel(time=moments, factor=slice(factors)), units_of(result)
+    text = "The traffic with every input at its nominal value."
+    yield _layer("Nominal density", units.density, text, units.density_scale * maps["nominal"].values)
+    if maps.attrs["draws"] > 1:
+        text = (
+            f"Where the forecast is uncertain: the standard deviation of the density over {maps.attrs['draws']:,} runs."
+        )
+        yield _layer("Spread over the runs", units.density, text, units.density_scale * maps["spread"].values)
+    for layer in maps["effect"]:
+        factor = layer["factor"].item()
+        text = f"The mean change in the number of vehicles on each road when only “{factor}” changes."
+        yield _layer(f"Where {factor} acts", "vehicles", text, layer.values)

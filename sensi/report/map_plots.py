@@ -1,0 +1,180 @@
+"""Pictures on the network. Each road is drawn to the right of its line, so a street shows both directions."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from sensi.errors import InputError, did_you_mean
+from sensi.network.geometry import Points, Shapes, road_shapes
+from sensi.network.network import Network
+from sensi.report.distance_plots import run_name, run_number
+from sensi.report.figures import COLOURS, GREY, RAMP, frame, legend
+from sensi.report.index_plots import ranked, statistic_label
+from sensi.report.units import time_place, units_of
+from sensi.study.result import Result
+from sensi.transport.plan import transport_plan
+
+_MAP_POINTS = 260  # about the width of a map, in typographic points
+_MOST_ARROWS = 150
+
+
+class _Canvas:
+    def __init__(self, roads: Network, ax: Axes | None, title: str = "") -> None:
+        self.figure, self.ax = frame(ax, 5.4, 4.5)
+        self.network, self.shapes = roads, road_shapes(roads)
+        extent = np.ptp(np.concatenate(self.shapes.lines), axis=0).max()
+        self.width = float(np.clip(35 / np.sqrt(len(roads.roads)), 0.35, 4.5))
+        self.lines = [_to_the_right(line, 0.6 * self.width * extent / _MAP_POINTS) for line in self.shapes.lines]
+        self.ax.set_aspect("equal")
+        self.ax.set_title(title, fontsize=10, parse_math=False)
+        self._name_axes(self.shapes)
+
+    def _name_axes(self, shapes: Shapes) -> None:
+        if shapes.invented:
+            self.ax.set(xticks=[], yticks=[], xlabel="A layout: the network has no coordinates.")
+        elif self.network.geographic:
+            self.ax.set(xlabel="east (km)", ylabel="north (km)")
+            for axis in (self.ax.xaxis, self.ax.yaxis):
+                axis.set_major_formatter(lambda metres, _: f"{metres / 1000:g}")
+        else:
+            self.ax.set(xlabel="x", ylabel="y")
+        self.ax.locator_params(nbins=5)
+
+    def draw(self, lines: Any, **style: Any) -> LineCollection:
+        collection = LineCollection(lines, **{"linewidths": self.width, "capstyle": "butt", **style})
+        self.ax.add_collection(collection)
+        self.ax.autoscale_view()
+        return collection
+
+    def colour(self, lines: Any, values: Any, title: str, top: float | None = None) -> None:
+        self.draw(self.lines, colors=GREY, linewidths=self.width * 1.2)
+        self.key(self.draw(lines, array=values, cmap=RAMP, clim=(0, top or np.nanmax(values) or 1)), title)
+
+    def key(self, coloured: Any, title: str) -> None:
+        self.figure.colorbar(coloured, ax=self.ax, shrink=0.85).set_label(title, parse_math=False)
+
+    def cells(self) -> Points:
+        """(cell, end, xy)"""
+        pieces = []
+        for line, count in zip(self.lines, self.network.roads["cells"], strict=True):
+            along = np.concatenate([[0], np.cumsum(np.hypot(*np.diff(line, axis=0).T))])
+            borders = np.column_stack([np.interp(np.linspace(0, along[-1], count + 1), along, axis) for axis in line.T])
+            pieces.append(np.stack([borders[:-1], borders[1:]], axis=1))
+        return np.concatenate(pieces)
+
+
+def _to_the_right(line: Points, gap: float) -> Points:
+    ahead = np.gradient(line, axis=0)
+    return np.asarray(line + gap * ahead[:, ::-1] * [1, -1] / np.maximum(np.hypot(*ahead.T), 1e-300)[:, None])
+
+
+def network(roads: Network, *, ax: Axes | None = None) -> Figure:
+    """The roads by their capacity, and the junctions where traffic enters or leaves."""
+    canvas, scale = _Canvas(roads, ax), 3600 if roads.physical else 1
+    capacity = scale * roads.roads["capacity"].to_numpy()
+    canvas.colour(canvas.lines, capacity, "capacity" + " (veh/h)" * roads.physical, float(np.quantile(capacity, 0.9)))
+    if roads.boundary.any():
+        dots = canvas.ax.scatter(
+            *canvas.shapes.junctions[roads.boundary].T, 8 * canvas.width, COLOURS[0], lw=0, zorder=3
+        )
+        legend(canvas.ax, [dots], ["entries and exits"])
+    return canvas.figure
+
+
+def _field(result: Result, run: int, moment: int) -> np.ndarray:
+    if run >= len(result.fields) or np.isnan(field := result.fields[run, moment].values).any():
+        raise InputError(f"run {run} has no stored field: it failed, or its field wasn't kept. Choose another.")
+    return field
+
+
+def density(
+    result: Result, run: int | str = 0, time: float | None = None, *, top: float | None = None, ax: Axes | None = None
+) -> Figure:
+    """One run's density, cell by cell; by default at the last time. `top` fixes the end of the colour scale."""
+    run, moment, units = run_number(result, run), time_place(result, time), units_of(result)
+    canvas = _Canvas(result.network, ax, f"{run_name(result, run)}, {units.when(result.times[moment])}")
+    canvas.colour(canvas.cells(), units.density_scale * _field(result, run, moment), f"density ({units.density})", top)
+    return canvas.figure
+
+
+def road_map(result: Result, layer: str = "nominal", time: float | None = None, *, ax: Axes | None = None) -> Figure:
+    """A layer of the report's map: "nominal" density, its "spread", or where the factor of that name acts."""
+    moment, units, maps = time_place(result, time), units_of(result), result.maps
+    factors = maps["factor"].values.tolist()
+    if layer in factors:
+        values, title = maps["effect"].sel(factor=layer), f"mean change from {layer} (vehicles)"
+    elif layer in ("nominal", "spread"):
+        values, title = maps[layer] * units.density_scale, f"{layer} density ({units.density})"
+    else:
+        raise InputError(f"there is no layer '{layer}'. {did_you_mean(layer, ['nominal', 'spread', *factors])}")
+    canvas = _Canvas(result.network, ax, units.when(result.times[moment]))
+    canvas.colour(
+        canvas.lines, values[moment].values, title.replace("spread", "standard deviation of", layer == "spread")
+    )
+    return canvas.figure
+
+
+def placed_factors(result: Result, kind: str) -> dict[str, int]:
+    """The position, among the "roads" or the "junctions", of each factor that was declared per one."""
+    places = result.network.road_places if kind == "roads" else result.network.junction_places
+    return {name: places[str(place)] for name, (its_kind, place) in result.record["places"].items() if its_kind == kind}
+
+
+def ranking_map(result: Result, method: str | None = None, *, ax: Axes | None = None) -> Figure:
+    """The whole period's ranking of factors that were declared per junction or per road."""
+    rows = ranked(result, method)
+    canvas, values = _Canvas(result.network, ax), rows.set_index("factor")["value"]
+    canvas.draw(canvas.lines, colors=GREY)
+    drawn, scale = None, {"cmap": RAMP, "clim": (0, values.max() if values.max() > 0 else 1)}
+    for kind in ("roads", "junctions"):
+        places = {name: place for name, place in placed_factors(result, kind).items() if name in values.index}
+        at, own = list(places.values()), values[list(places)].to_numpy()
+        if places and kind == "roads":
+            drawn = canvas.draw([canvas.lines[place] for place in at], array=own, **scale)
+        elif places:
+            drawn = canvas.ax.scatter(
+                *canvas.shapes.junctions[at].T, 50 * canvas.width, own, edgecolors="#1B2733", lw=0.5, zorder=3, **scale
+            )  # type: ignore[assignment]
+    if drawn is None:
+        raise InputError("no factor of this study has a place. Declare one with per: junction or per: road.")
+    canvas.key(drawn, statistic_label(result, rows))
+    return canvas.figure
+
+
+def transport(
+    result: Result, run_a: int | str, run_b: int | str, time: float | None = None, *, ax: Axes | None = None
+) -> Figure:
+    """The cheapest way to turn one run's field into another's: an arrow per pair of roads, as wide as its vehicles.
+
+    It needs equally many vehicles in both, and a network small enough for `sensi.transport_plan`.
+    """
+    a, b, moment = run_number(result, run_a), run_number(result, run_b), time_place(result, time)
+    roads, fields = result.network, [_field(result, run, moment) for run in (a, b)]
+    plan, when = transport_plan(roads, *fields).plan, units_of(result).when(result.times[moment])
+    canvas = _Canvas(roads, ax, f"from {run_name(result, a)} to {run_name(result, b)}, {when}")
+    cells, change = canvas.cells(), units_of(result).density_scale * (fields[1] - fields[0])
+    reach = np.abs(change).max() or 1
+    canvas.draw(canvas.lines, colors=GREY, linewidths=canvas.width * 1.2)
+    canvas.key(
+        canvas.draw(cells, array=change, cmap="PuOr", clim=(-reach, reach)), f"change ({units_of(result).density})"
+    )
+
+    moves = plan.row != plan.col
+    ends, vehicles = np.array([plan.row[moves], plan.col[moves]]), plan.data[moves]
+    _, group = np.unique(np.searchsorted(roads.cell_starts, ends, "right"), axis=1, return_inverse=True)
+    totals = np.bincount(group.ravel(), vehicles)
+    for largest in np.argsort(-totals)[:_MOST_ARROWS]:
+        own = group.ravel() == largest
+        start, end = (np.average(cells[side[own]].mean(axis=1), axis=0, weights=vehicles[own]) for side in ends)
+        width = 0.2 + 2 * totals[largest] / totals.max()
+        arrow = {"arrowstyle": "-|>", "color": "#1B2733", "lw": width, "mutation_scale": 5 + 3 * width}
+        canvas.ax.annotate(
+            "",
+            tuple(end),
+            tuple(start),
+            arrowprops=arrow | {"connectionstyle": "arc3,rad=0.25", "shrinkA": 0, "shrinkB": 0},
+        )
+    return canvas.figure
