@@ -71,8 +71,11 @@ def _schedule(table: Table, reader: Reader, entries: Ints, selected: Ints) -> tu
     times = table.numbers("time", "time") if "time" in table else np.zeros(len(table))
     refuse_rows(table, ~np.isin(roads, entries), "this road is not an entry.")
     refuse_rows(table, (flows < 0) | (times < 0), "a flow or a time can't be negative.")
-    if reader.network.physical and table.dimension("flow") is None:
-        refuse_rows(table, flows > MAX_BARE_FLOW, "a bare flow is in veh/s. Head the column 'flow (veh/h)'.")
+    if reader.network.physical:
+        is_bare = np.isnan(table.numbers("flow", "flow", bare=np.nan))
+        refuse_rows(
+            table, is_bare & (flows > MAX_BARE_FLOW), "a bare flow is in veh/s. Head the column 'flow (veh/h)'."
+        )
     rows = pd.DataFrame({"road": roads, "start": times, "flow": flows})
     refuse_rows(table, rows.duplicated(["road", "start"]), "this road is listed twice for the same time.")
     rows = rows[rows["road"].isin(selected)].sort_values(["road", "start"])

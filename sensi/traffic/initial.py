@@ -66,7 +66,8 @@ def _read_rule(reader: Reader, least_jam: Floats) -> Iterator[_Paint]:
 def _rows(table: Table, reader: Reader, least_jam: Floats) -> tuple[pd.DataFrame, bool]:
     roads = roads_in(table, "road", reader.network)
     absolute = table.dimension("density") == "density"
-    density = table.numbers("density", "density" if absolute else "plain number")
+    density = table.numbers("density", "density" if absolute else "plain number", bare=np.nan if absolute else 1)
+    refuse_rows(table, np.isnan(density), "other densities have a unit, so this one needs one too.")
     refuse_rows(table, density < 0, "a density can't be negative.")
     hint = "" if absolute else " A bare density is a fraction of it; or head the column 'density (veh/km)'."
     limit = least_jam[roads] * (1 + 1e-12) if absolute else 1

@@ -1,14 +1,13 @@
-"""The multi-path Godunov scheme. Every value here holds several runs; `packed` describes the arrays.
+"""The scheme over the whole network and over time. `packed` describes the arrays.
 
-Flows are vehicles per step. No cell gives more than it holds, even by rounding, so none turns negative.
+A large network doesn't fit the processor's cache, so several steps cross it together, as a wave through its
+blocks of roads. Traffic passes only between neighbouring blocks, so each step can follow two blocks behind the last.
 """
-
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from sensi import jit
-from sensi.traffic.lanes import everywhere, load, pick, store, zero_below
+from sensi.traffic.lanes import Lanes, everywhere, load, part, pick, store, zero_below
 from sensi.traffic.packed import (
     DELAY,
     ENTERED,
@@ -16,6 +15,7 @@ from sensi.traffic.packed import (
     LEFT,
     PRESENT,
     QUEUED,
+    STEPS_PER_WAVE,
     TIME_SPENT,
     Controls,
     Floats,
@@ -25,147 +25,67 @@ from sensi.traffic.packed import (
     Marks,
     State,
     Steps,
+    Tallies,
     Wiring,
 )
-
-Lanes = Any
+from sensi.traffic.scheme import admit, drive, law_of, receive, switch
 
 # Subnormal floats are very slow on some processors, so traces of traffic are dropped long before that.
 _TRACE = 1e-100
-_STEPS_BETWEEN_DROPS = 128
-_NEARLY_ZERO = 1e-200
-
-# Nothing here allocates, so numba needn't count references; and only `advance` is called from Python.
-_inline = jit.inline(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+_STEPS_BETWEEN_DROPS = 128  # a multiple of STEPS_PER_WAVE
 
 
-class _Law(NamedTuple):
-    """One road's diagram for one step."""
-
-    forward: Lanes
-    backward: Lanes
-    capacity: Lanes
-    jam: Lanes
-    bend: Lanes
-    peak: Lanes
-    special: bool
+@part
+def _add(array: Floats, row: int, value: Lanes) -> None:
+    store(array, row, load(array, row) + value)
 
 
-@_inline
-def _law(laws: Laws, road: int, dt: float, special: bool) -> _Law:
-    return _Law(
-        min(load(laws.free_speed, road) * dt, 1.0),
-        load(laws.wave_speed, road) * dt,
-        load(laws.capacity, road) * dt,
-        load(laws.jam, road),
-        load(laws.bend, road),
-        load(laws.peak, road),
-        special,
-    )
+@part
+def _take(array: Floats, row: int) -> Lanes:
+    value = load(array, row)
+    store(array, row, 0.0)
+    return value
 
 
-@_inline
-def _side(amount: Lanes, slope: Lanes, law: _Law) -> Lanes:
-    """One side of the diagram, before its cap: demand from a cell's vehicles, or supply from its room."""
-    if law.special:
-        amount = min(amount, law.peak)
-        return slope * amount * (1.0 - law.bend * amount)
-    return slope * amount
+@part
+def _receive_block(
+    block: int, dt: float, wiring: Wiring, marks: Marks, laws: Laws, controls: Controls, state: State
+) -> Lanes:
+    """Gives the time that the vehicles received will need for their roads at free speed."""
+    free_time = everywhere(0.0)
+    for road in range(np.int64(wiring.road_blocks[block]), np.int64(wiring.road_blocks[block + 1])):
+        inflow = receive(road, wiring, controls, state, law_of(laws, road, dt, marks.special[road]), dt)
+        free_time += inflow * load(laws.crossing_time, road)
+    return free_time
 
 
-@_inline
-def _cap(cell_capacity: Floats, cell: int, law: _Law, dt: float) -> Lanes:
-    return load(cell_capacity, cell) * dt if law.special else law.capacity
+@part
+def _drive_block(
+    block: int, dt: float, wiring: Wiring, marks: Marks, laws: Laws, controls: Controls, state: State
+) -> Lanes:
+    """Gives the vehicles that left the network."""
+    for road in range(np.int64(wiring.road_blocks[block]), np.int64(wiring.road_blocks[block + 1])):
+        drive(road, wiring, controls, state, law_of(laws, road, dt, marks.special[road]), dt)
+    return _take(state.inflow, wiring.cell_length.size)
 
 
-@_inline
-def _receive(road: int, wiring: Wiring, controls: Controls, state: State, law: _Law, dt: float) -> Lanes:
-    """Put what the road was sent in its first cell, and state that cell's supply. Gives what it was sent."""
-    first = np.int64(wiring.cell_starts[road])
-    inflow = load(state.inflow, road)
-    store(state.inflow, road, 0.0)
-    if wiring.cell_starts[road + 1] == first + 1:
-        store(state.undecided, road, load(state.undecided, road) + inflow)
-    vehicles = min(load(state.vehicles, first) + inflow, law.jam)
-    store(state.vehicles, first, vehicles)
-    supply = min(_side(law.jam - vehicles, law.backward, law), _cap(controls.cell_capacity, first, law, dt))
-    store(state.supply, road, supply * load(controls.opening, road) if law.special else supply)
-    return inflow
-
-
-@_inline
-def _drive(road: int, wiring: Wiring, controls: Controls, state: State, law: _Law, dt: float) -> None:
-    """Move a road's vehicles from cell to cell, and from its last cell through each of its turns."""
-    first, last = np.int64(wiring.cell_starts[road]), np.int64(wiring.cell_starts[road + 1]) - 1
-    here, cap = load(state.vehicles, first), _cap(controls.cell_capacity, first, law, dt)
-    arrived = everywhere(0.0)
-    for cell in range(first, last):
-        ahead, cap_ahead = load(state.vehicles, cell + 1), _cap(controls.cell_capacity, cell + 1, law, dt)
-        demand = min(_side(here, law.forward, law), min(cap, cap_ahead) if law.special else cap)
-        flow = min(demand, _side(law.jam - ahead, law.backward, law))
-        store(state.vehicles, cell, (here - flow) + arrived)
-        here, cap, arrived = ahead, cap_ahead, flow
-
-    per_vehicle = 1.0 / max(here, _NEARLY_ZERO)
-    ready = min(min(_side(here, law.forward, law), cap) * per_vehicle, 1.0)
-    undecided, staying = load(state.undecided, road), arrived
-    for turn in range(np.int64(wiring.turn_starts[road]), np.int64(wiring.turn_starts[road + 1])):
-        target = wiring.turn_to[np.uint64(turn)]
-        waiting = load(state.waiting, turn) + load(controls.share, turn) * undecided
-        supply = load(state.supply, target)
-        flow = min(waiting * min(ready, supply * load(controls.widening, turn) * per_vehicle), supply)
-        if law.special:
-            flow = flow * load(state.green, road)
-        store(state.inflow, target, load(state.inflow, target) + flow)
-        store(state.waiting, turn, waiting - flow)
-        staying += waiting - flow
-    store(state.undecided, road, arrived)
-    store(state.vehicles, last, min(staying, law.jam))
-
-
-@_inline
-def _admit(entries: Indices, demand: Floats, state: State, dt: float) -> tuple[Lanes, Lanes]:
-    """Let each queue into its road. Gives the vehicles that entered, and those still queued."""
-    entered = queued = everywhere(0.0)
-    for entry in range(entries.size):
-        road = entries[entry]
-        queue = load(state.queue, entry) + load(demand, entry) * dt
-        flow = min(queue, load(state.supply, road))
-        store(state.inflow, road, load(state.inflow, road) + flow)
-        store(state.queue, entry, queue - flow)
-        entered += flow
-        queued += queue - flow
-    return entered, queued
-
-
-@_inline
-def _switch(lit: Indices, lights: Lights, green: Floats, time: float, dt: float) -> None:
-    """Find the part of this step for which each approach is green."""
-    for row in range(lit.size):
-        store(green, lit[row], load(lights.absent, row))
-    for row in range(lit.size):
-        cycle, duration = load(lights.cycle, row), load(lights.duration, row)
-        begin = time - load(lights.start, row)
-        begin = begin - begin // cycle * cycle
-        cycles = (begin + dt) // cycle
-        covered = cycles * duration + min(begin + dt - cycles * cycle, duration) - min(begin, duration)
-        store(green, lit[row], min(load(green, lit[row]) + max(covered / dt, 0.0), 1.0))
-
-
-@_inline
-def _account(totals: Floats, entered: Lanes, left: Lanes, queued: Lanes, dt: float) -> None:
+@part
+def _account(totals: Floats, tallies: Tallies, row: int, dt: float) -> None:
+    entered, left, queued = _take(tallies.entered, row), _take(tallies.left, row), _take(tallies.queued, row)
     before, queueing = load(totals, PRESENT), (load(totals, QUEUED) + queued) * 0.5
     after = max(before + entered - left, 0.0)
-    store(totals, TIME_SPENT, load(totals, TIME_SPENT) + ((before + after) * 0.5 + queueing) * dt)
-    # Flows follow the start of a step, so delay must too, or free flow would show some.
-    store(totals, DELAY, load(totals, DELAY) + (before + queueing) * dt)
-    store(totals, ENTERED, load(totals, ENTERED) + entered)
-    store(totals, LEFT, load(totals, LEFT) + left)
+    _add(totals, TIME_SPENT, ((before + after) * 0.5 + queueing) * dt)
+    # Delay is the time spent, less what the same journeys take at free speed. Flows follow the start of a step,
+    # so this time must too, or free flow would show a delay.
+    _add(totals, DELAY, 0.0 - _take(tallies.free_time, row))
+    _add(totals, DELAY, (before + queueing) * dt)
+    _add(totals, ENTERED, entered)
+    _add(totals, LEFT, left)
     store(totals, QUEUED, queued)
     store(totals, PRESENT, after)
 
 
-@_inline
+@part
 def _census(cell_starts: Indices, free_speed: Floats, vehicles: Floats) -> tuple[Lanes, Lanes]:
     """The vehicles on the roads, and the time that they need to reach the ends of them at free speed."""
     present = time_to_go = everywhere(0.0)
@@ -179,7 +99,7 @@ def _census(cell_starts: Indices, free_speed: Floats, vehicles: Floats) -> tuple
     return present, time_to_go
 
 
-@_inline
+@part
 def _write_field(wiring: Wiring, jam_density: Floats, vehicles: Floats, fields: Floats, output: int) -> None:
     for road in range(wiring.cell_length.size):
         place, jam = np.int64(wiring.field_starts[road]), load(jam_density, road)
@@ -190,15 +110,29 @@ def _write_field(wiring: Wiring, jam_density: Floats, vehicles: Floats, fields: 
             place += 1
 
 
-@_inline
+@part
 def _drop_traces(vehicles: Floats) -> None:
     for row in range(vehicles.shape[0]):
         store(vehicles, row, zero_below(load(vehicles, row), _TRACE))
 
 
+@part
+def _observe(step: int, output: int, wiring: Wiring, laws: Laws, state: State, fields: Floats, outputs: Floats) -> None:
+    present, time_to_go = _census(wiring.cell_starts, laws.free_speed, state.vehicles)
+    store(state.totals, PRESENT, present)
+    if step == 0:
+        store(state.totals, DELAY, 0.0 - time_to_go)
+    if output >= 0:
+        _write_field(wiring, laws.jam_density, state.vehicles, fields, output)
+        for lane in range(LANES):
+            for row in range(PRESENT):
+                outputs[lane, output, row] = state.totals[row, lane]
+            outputs[lane, output, DELAY] += pick(time_to_go, lane)
+
+
 @jit.kernel(_nrt=False, no_cfunc_wrapper=True)
 def advance(
-    first: int,
+    step: int,
     stop: int,
     steps: Steps,
     wiring: Wiring,
@@ -207,43 +141,47 @@ def advance(
     controls: Controls,
     lights: Lights,
     state: State,
+    tallies: Tallies,
     fields: Floats,
     outputs: Floats,
 ) -> None:
-    """Take the steps from `first` up to `stop`, and fill `fields` and `outputs` (lane, time, ...) when due.
+    """Take the steps from `step` up to `stop`, and fill `fields` and `outputs` (lane, time, ...) when due.
 
     Cutting the steps into more calls changes no bit of the result.
     """
-    roads, totals = wiring.cell_length.size, state.totals
-    for step in range(first, stop + 1):
-        dt, output = steps.lengths[step], steps.output[step]
-        # Delay is the time spent, less what the same journeys would take at free speed.
-        free_time = everywhere(0.0)
-        for road in range(roads):
-            inflow = _receive(road, wiring, controls, state, _law(laws, road, dt, marks.special[road]), dt)
-            free_time += inflow * load(laws.crossing_time, road)
-        store(totals, DELAY, load(totals, DELAY) - free_time)
-
-        if step == 0 or output >= 0:
-            present, time_to_go = _census(wiring.cell_starts, laws.free_speed, state.vehicles)
-            store(totals, PRESENT, present)
-            if step == 0:
-                store(totals, DELAY, 0.0 - time_to_go)
-            if output >= 0:
-                _write_field(wiring, laws.jam_density, state.vehicles, fields, output)
-                for lane in range(LANES):
-                    for row in range(PRESENT):
-                        outputs[lane, output, row] = totals[row, lane]
-                    outputs[lane, output, DELAY] += pick(time_to_go, lane)
+    blocks = wiring.road_blocks.size - 1
+    while True:
+        is_due = step == 0 or steps.output[step] >= 0
+        if is_due or step == stop:
+            free_time = everywhere(0.0)
+            for block in range(blocks):
+                free_time += _receive_block(block, 0.0, wiring, marks, laws, controls, state)
+            _add(state.totals, DELAY, 0.0 - free_time)
+        if is_due:
+            _observe(step, steps.output[step], wiring, laws, state, fields, outputs)
         if step == stop:
-            break
+            return
 
-        _switch(marks.lit, lights, state.green, steps.starts[step], dt)
-        entered, queued = _admit(wiring.entries, controls.demand, state, dt)
-        for road in range(roads):
-            _drive(road, wiring, controls, state, _law(laws, road, dt, marks.special[road]), dt)
-        _account(totals, entered, load(state.inflow, roads), queued, dt)
-        store(state.inflow, roads, 0.0)
+        count = 1
+        while (step + count) % STEPS_PER_WAVE and step + count < stop and steps.output[step + count] < 0:
+            count += 1
+        for front in range(blocks + 2 * count - 1):
+            for row in range(max(0, (front - blocks + 1) // 2), min(count, front // 2 + 1)):
+                block, time, dt = front - 2 * row, steps.starts[step + row], steps.lengths[step + row]
+                if block < blocks:
+                    _add(tallies.free_time, row, _receive_block(block, dt, wiring, marks, laws, controls, state))
+                if block > 0:
+                    lit, entries = marks.lit_blocks, wiring.entry_blocks
+                    switch(lit[block - 1], lit[block], marks.lit, lights, state.green, time, dt)
+                    entered, queued = admit(
+                        entries[block - 1], entries[block], wiring.entries, controls.demand, state, dt
+                    )
+                    _add(tallies.entered, row, entered)
+                    _add(tallies.queued, row, queued)
+                    _add(tallies.left, row, _drive_block(block - 1, dt, wiring, marks, laws, controls, state))
+        for row in range(count):
+            _account(state.totals, tallies, row, steps.lengths[step + row])
+        step += count
         if step % _STEPS_BETWEEN_DROPS == 0:
             for vehicles in (state.vehicles, state.waiting, state.undecided):
                 _drop_traces(vehicles)

@@ -10,7 +10,6 @@ import numpy as np
 from sensi.errors import InputError, StudyError
 from sensi.network.network import Network
 from sensi.traffic.clock import ROUNDING, Clock, choose_step
-from sensi.traffic.layout import Layout
 from sensi.traffic.packed import DELAY, LANES, TIME_SPENT, Floats
 from sensi.traffic.roads import Diagrams
 from sensi.traffic.rules import Source
@@ -45,7 +44,7 @@ class LwrModel:
         stable = self._stable_steps(scenario.roads.fastest_forward, scenario.roads.fastest_backward)
         self.time_step = choose_step(spec.get("time_step"), stable, network, ranges, self._times[-1])
         self._clock = Clock(self._times, scenario.fixed_times, self.time_step)
-        self._layout: Layout | None = None
+        self._layout: Any = None  # made where it is needed
 
         # Runs that are set up together all pause at each other's events.
         groups = 1 if scenario.times_vary else _CELLS_AT_ONCE // (LANES * network.cell_lengths.size)
@@ -57,6 +56,7 @@ class LwrModel:
 
     def simulate(self, runs: Sequence[Mapping[str, Any]]) -> tuple[Floats, Floats]:
         """Densities (run, time, cell) and outputs (run, time, output). No run's numbers depend on the others."""
+        from sensi.traffic.layout import Layout
         from sensi.traffic.simulation import Simulation
 
         network, steps = self._scenario.network, self._clock.steps()
@@ -91,5 +91,6 @@ class LwrModel:
     def _estimate_seconds(self) -> float:
         network = self._scenario.network
         cells = network.cell_lengths.size
-        per_step = 0.2e-9 * cells + 0.5e-9 * len(network.turns) + 2e-9 * len(network.roads)
+        per_step = 0.25e-9 * cells + 0.5e-9 * len(network.turns) + 2e-9 * len(network.roads)
+        per_step *= 1 + min(len(network.roads) / 20_000, 1.0)  # large networks wait for memory
         return self._clock.count * per_step + 2e-9 * cells * (self._times.size + 10) + 3e-5

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 LANES = 4
+STEPS_PER_WAVE = 8
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -21,12 +22,14 @@ TIME_SPENT, DELAY, LEFT, ENTERED, QUEUED, PRESENT = range(6)
 class Wiring(NamedTuple):
     """What is joined to what. Two made-up roads follow the real ones: the outside, and a wall."""
 
+    cell_length: Floats  # one number per road
     cell_starts: Indices
     turn_starts: Indices
     turn_to: Indices
     entries: Indices
-    cell_length: Floats  # one number per road
     field_starts: Indices  # where each road's cells are in a field
+    road_blocks: Indices  # where each block starts
+    entry_blocks: Indices
 
 
 class Steps(NamedTuple):
@@ -74,6 +77,7 @@ class Marks(NamedTuple):
 
     special: NDArray[np.bool_]  # per road: it may be closed, or have a signal, an incident or a parabola
     lit: Indices  # the road of each row of `Lights`
+    lit_blocks: Indices
 
 
 class State(NamedTuple):
@@ -85,6 +89,15 @@ class State(NamedTuple):
     supply: Floats  # per road: what its first cell can take in this step
     inflow: Floats  # per road: what it has been sent in this step
     green: Floats  # per road: the part of this step for which its signal is green
+
+
+class Tallies(NamedTuple):
+    """Sums over the blocks, with a row for each step of a wave."""
+
+    entered: Floats
+    left: Floats
+    queued: Floats
+    free_time: Floats
 
 
 def blank(runs: int, items: int) -> Floats:

@@ -13,6 +13,7 @@ from sensi.traffic.layout import Layout
 from sensi.traffic.packed import (
     LANES,
     PRESENT,
+    STEPS_PER_WAVE,
     Controls,
     Floats,
     Laws,
@@ -20,6 +21,7 @@ from sensi.traffic.packed import (
     Marks,
     State,
     Steps,
+    Tallies,
     blank,
     pack,
     unpack,
@@ -46,8 +48,11 @@ class Simulation:
         lit, lights = green_windows(scenario.signals, runs, roads)
         special = np.full(roads, diagrams.parabolic.any())
         special[np.concatenate([lit, *(event.roads for event, _ in (*self._closures, *self._incidents))])] = True
-        self._marks = Marks(special[layout.roads], layout.place_of_road[lit].astype(np.uint32))
-        self._lights = Lights(*map(pack, lights))
+        order = np.argsort(layout.place_of_road[lit], kind="stable")
+        lit = layout.place_of_road[lit[order]]
+        lit_blocks = np.searchsorted(lit, layout.wiring.road_blocks)
+        self._marks = Marks(special[layout.roads], lit.astype(np.uint32), lit_blocks.astype(np.uint32))
+        self._lights = Lights(*map(pack, lights[..., order]))
         self._laws = self._packed_laws()
         self._state = self._initial_state()
         self._controls = Controls(
@@ -66,8 +71,9 @@ class Simulation:
             for events in (self._closures, self._incidents)
         )
         arriving = closing | steps_at(self._scenario.demand.changes(runs), steps)
+        tallies = Tallies(*(blank(len(runs), STEPS_PER_WAVE) for _ in Tallies._fields))
         groups = [
-            [_group(arrays, group) for arrays in (self._laws, self._controls, self._lights, self._state)]
+            [_group(arrays, group) for arrays in (self._laws, self._controls, self._lights, self._state, tallies)]
             for group in range(len(runs) // LANES)
         ]
         for first, stop in itertools.pairwise([*sorted(cutting | arriving), last]):
@@ -146,8 +152,8 @@ class Simulation:
         pack(layout.widening(ratios), self._controls.widening)
 
     def _set_demand(self, step: tuple[float, float]) -> None:
-        entries = self._scenario.demand.entries
-        flows = self._scenario.demand.of(self._runs, step)
+        entries = self._scenario.demand.entries[self._layout.entries]
+        flows = self._scenario.demand.of(self._runs, step)[:, self._layout.entries]
         opening, junctions = self._opening[:, entries], self._network.tails[entries]
         if (closed := (opening < 1).any(axis=0)).any():
             groups = Groups.of(junctions, junctions[closed])

@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sensi.network.network import Network
+from sensi.traffic.layout import Layout
 from tests.needs import ROOT, shared
 from tests.traffic.cases import build, on, random_network, run, streets
 from tests.traffic.transcription import transcribe
@@ -112,6 +113,29 @@ def test_a_run_is_the_same_to_the_bit_in_any_batch(seed):
     for part in (0, 1):
         assert_array_equal(together[part], backwards[part][::-1])
         assert_array_equal(together[part], np.concatenate([each[part] for each in alone]))
+
+
+def test_steps_that_cross_a_large_network_as_a_wave(monkeypatch):
+    grid, rng = Network.manhattan(14, cells_per_road=2), np.random.default_rng(0)
+    entry, exits = rng.random((2, len(grid.roads))) < 0.1
+    roads = grid.roads.assign(
+        entry=entry, demand=0.2 * entry, exit_share=0.5 * exits, cells=rng.integers(1, 4, entry.size)
+    )
+    network = replace(grid, roads=roads)
+    assert Layout(network).wiring.road_blocks.size > 8
+    spec = {"initial": random_start(network, 0), "time_step": 0.125}
+    fields, _ = run(network, spec, [0, 0.375, 20])
+    assert_allclose(fields, transcribe(network, fields[0], 0.125, [0, 3, 160]), rtol=0, atol=1e-12)
+
+    spec, ranges, runs = eventful(network, 0)
+    spec |= {"diagram": None, "signals": [{"roads": "upward", "cycle": 3, "green_share": [0, "$part"]}]}
+    model = build(network, spec, [1, 50], ranges)
+    in_waves = model.simulate(runs)
+    assert_array_equal(model.simulate(runs[5:])[1], in_waves[1][5:])
+    assert_array_equal(model.simulate(runs[2:3])[1], in_waves[1][2:3])
+    monkeypatch.setattr("sensi.traffic.layout._CACHED_ROADS", 10_000)
+    for waved, whole in zip(in_waves, build(network, spec, [1, 50], ranges).simulate(runs), strict=True):
+        assert_allclose(waved, whole, rtol=1e-10, atol=1e-12)
 
 
 def riemann_error(diagram, left, right, cells, exact):
