@@ -46,9 +46,9 @@ def draw_curves(
         keys[0] = 0
         for cell in range(cells):
             gained += (a[first + cell] - b[first + cell]) * length
-            keys[cell + 1] = 2 * np.int64(gained * factor) + 1
+            keys[cell + 1] = 2 * np.int64(np.rint(gained * factor)) + 1
         keys[cells] -= 1
-        supplies[links.nodes[problem.heads[road]]] += np.int64(gained * scale)
+        supplies[links.nodes[problem.heads[road]]] += np.int64(np.rint(gained * scale))
         _sort(keys, np.int64(cells + 1))
         _draw_road(curves.table, links.places[road], keys, cells, links.halves[road])
     for bundle in range(len(links.pairs)):

@@ -15,7 +15,7 @@ from sensi.transport.paths import distances_from, least_in_each, parts_of, undir
 from sensi.transport.problem import Indices, Ints, Problem
 
 # Lengths and masses are whole numbers that sum to this, so pivots are exact and nothing overflows.
-WHOLE = 2**58
+WHOLE = 2**60
 
 
 class Links(NamedTuple):
