@@ -216,14 +216,15 @@ def _write_report(result: "Result", path: Path | None) -> None:
 @contextmanager
 def _resumable() -> Iterator[None]:
     """A job queue's SIGTERM ends a study as tidily as Ctrl-C does."""
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    previous = {number: signal.signal(number, signal.default_int_handler) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
         yield
     except KeyboardInterrupt:
         print("\nInterrupted. Finished work is kept: run the same command again to resume.", file=sys.stderr)
         raise typer.Exit(130) from None
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for number, handler in previous.items():
+            signal.signal(number, handler)
 
 
 def main() -> None:

@@ -53,6 +53,8 @@ spec:
                 - --tls-ca-file=/tls/ca.pem
                 - --tls-cert=/tls/cert.pem
                 - --tls-key=/tls/key.pem
+              ports:
+                - {name: tcp-comm, protocol: TCP, containerPort: 8786}
               env:
                 # Sensi itself isolates a run that crashes its worker.
                 - {name: DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES, value: "0"}
@@ -64,7 +66,7 @@ spec:
           type: ClusterIP
           selector: {dask.org/cluster-name: sensi, dask.org/component: scheduler}
           ports:
-            - {name: tcp-comm, protocol: TCP, port: 8786, targetPort: 8786}
+            - {name: tcp-comm, protocol: TCP, port: 8786, targetPort: tcp-comm}
       worker:
         replicas: 8
         spec:

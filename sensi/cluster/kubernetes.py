@@ -35,6 +35,7 @@ def _pod(spec: Kubernetes, name: str, role: str, arguments: list[str]) -> dict[s
         "name": role,
         "image": spec.image,
         "command": ["dask", role, *arguments, *(flags_for(_KEYS) if spec.tls else [])],
+        "ports": [{"name": "tcp-comm", "containerPort": _COMM_PORT, "protocol": "TCP"}] * (role == "scheduler"),
         "envFrom": [{"secretRef": {"name": spec.secret}}] if spec.secret else [],
         "resources": {"requests": resources, "limits": dict(resources)},
         "securityContext": {"readOnlyRootFilesystem": True, "allowPrivilegeEscalation": False},
@@ -56,7 +57,7 @@ def _manifests(spec: Kubernetes, name: str, keys: dict[str, str]) -> str:
     service = {
         "type": "ClusterIP",
         "selector": {"dask.org/cluster-name": name, "dask.org/component": "scheduler"},
-        "ports": [{"name": "tcp-comm", "protocol": "TCP", "port": _COMM_PORT, "targetPort": _COMM_PORT}],
+        "ports": [{"name": "tcp-comm", "protocol": "TCP", "port": _COMM_PORT, "targetPort": "tcp-comm"}],
     }
     cluster = {
         "scheduler": {"spec": _pod(spec, name, "scheduler", scheduler), "service": service},

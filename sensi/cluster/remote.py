@@ -1,12 +1,14 @@
 """A scheduler that is running already."""
 
 import logging
+import threading
 import warnings
 from collections.abc import Iterator
+from concurrent.futures import Future, wait
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from distributed import Client
+from distributed import Client, Security
 from distributed.versions import VersionMismatchWarning
 
 from sensi.cluster.storage import redact
@@ -26,7 +28,7 @@ def connect_to(address: str, keys: Path | None) -> Iterator[Client]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", VersionMismatchWarning)  # the preflight refuses those that matter
-            client = Client(address, security=security, timeout=CONNECT_SECONDS, set_as_default=False)
+            client = _client_within_the_limit(address, security)
     except (ValueError, TypeError) as error:
         raise InputError(
             redact(f"can't use {address}: {error}. Give tcp://HOST:PORT, or tls://HOST:PORT and --tls.")
@@ -44,3 +46,19 @@ def connect_to(address: str, keys: Path | None) -> Iterator[Client]:
         with suppress(Exception):  # the scheduler may be gone
             client.close(timeout=5)
         logger.setLevel(level)
+
+
+def _client_within_the_limit(address: str, security: Security | None) -> Client:
+    """Dask's own timeout doesn't cover a server that accepts and then says nothing."""
+    outcome: Future[Client] = Future()
+
+    def attempt() -> None:
+        try:
+            outcome.set_result(Client(address, security=security, timeout=CONNECT_SECONDS, set_as_default=False))
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=attempt, daemon=True).start()
+    if not wait([outcome], CONNECT_SECONDS + 2).done:
+        raise TimeoutError(f"nothing within {CONNECT_SECONDS} s")
+    return outcome.result()

@@ -117,7 +117,7 @@ def distance_over_factor(
             style["linestyle"] = "none"
         handles += ax.plot(*points.sort_values("x").to_numpy().T, **style)
     ax.set_ylim(bottom=0)
-    label(ax, f"{factor}   (distance at {units.when(result.times[moment])})", units.distance_label(metric))
+    label(ax, factor, f"{units.distance_label(metric)}\nat {units.when(result.times[moment])}")
     if not isinstance(results, Result):
         legend(ax, handles, list(results))
     return figure

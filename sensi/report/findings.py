@@ -31,7 +31,7 @@ def findings(result: Result) -> list[str]:
     return [
         *_leaders(result, ranking),
         *_change_of_lead(result, over_time),
-        *[f"{_listed(harmless)} can be fixed at the nominal value: {_threshold(ranking)}."] * bool(harmless),
+        *([f"{_listed(harmless)} can be fixed at the nominal value: {_threshold(ranking)}."] if harmless else []),
         *_ties(ranking[~ranking["factor"].isin(harmless)]),
         *_size(result),
     ]

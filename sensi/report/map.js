@@ -166,7 +166,7 @@ element("whole").addEventListener("click", () => {
 });
 element("layer").append(...data.layers.map((layer) => new Option(layer.name)));
 element("layer").addEventListener("input", draw);
-Object.assign(element("time"), { max: data.times.length - 1, value: data.times.length - 1, disabled: data.times.length < 2 });
+Object.assign(element("time"), { max: data.times.length - 1, value: data.first, disabled: data.times.length < 2 });
 element("time").addEventListener("input", draw);
 element("ramp").style.background = `linear-gradient(to right, ${data.colours})`;
 new ResizeObserver(showAll).observe(canvas);

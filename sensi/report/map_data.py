@@ -37,7 +37,7 @@ def _layer(name: str, unit: str, help_text: str, values: NDArray[np.float64], ki
     return {"name": name, "unit": unit, "help": help_text, "kind": kind, "codes": _packed(codes, "<u2"), **scale}
 
 
-def map_data(result: Result) -> dict[str, Any]:
+def map_data(result: Result, first_time: float) -> dict[str, Any]:
     network, units, shapes = result.network, units_of(result), road_shapes(result.network)
     count = max(2, min(_MOST_TIMES, _MOST_VALUES // (_LEAST_LAYERS * len(network.roads))))
     moments = np.unique(np.linspace(0, len(result.times) - 1, count).round().astype(int))
@@ -61,6 +61,7 @@ def map_data(result: Result) -> dict[str, Any]:
             else [],
         },
         "times": [units.when(time) for time in result.times[moments]],
+        "first": int(np.abs(result.times[moments] - first_time).argmin()),
         "colours": [to_hex(RAMP(share)) for share in np.linspace(0, 1, 32)],
         "layers": [*_rankings(result, moments), *_road_layers(result, moments, factors)],
         "remarks": remarks,

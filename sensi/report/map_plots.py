@@ -17,17 +17,17 @@ from sensi.report.units import time_place, units_of
 from sensi.study.result import Result
 from sensi.transport.plan import transport_plan
 
-_MAP_POINTS = 260  # about the width of a map, in typographic points
-_MOST_ARROWS = 150
+_MAP_POINTS = 220  # about the width of a map, in typographic points
+_MOST_ARROWS = 60
 
 
 class _Canvas:
     def __init__(self, roads: Network, ax: Axes | None, title: str = "") -> None:
-        self.figure, self.ax = frame(ax, 5.4, 4.5)
+        self.figure, self.ax = frame(ax, 5.4, 4.0)
         self.network, self.shapes = roads, road_shapes(roads)
         extent = np.ptp(np.concatenate(self.shapes.lines), axis=0).max()
-        self.width = float(np.clip(35 / np.sqrt(len(roads.roads)), 0.35, 4.5))
-        self.lines = [_to_the_right(line, 0.6 * self.width * extent / _MAP_POINTS) for line in self.shapes.lines]
+        self.width = float(np.clip(35 / np.sqrt(len(roads.roads)), 0.35, 3.4))
+        self.lines = [_to_the_right(line, 0.62 * self.width * extent / _MAP_POINTS) for line in self.shapes.lines]
         self.ax.set_aspect("equal")
         self.ax.set_title(title, fontsize=10, parse_math=False)
         self._name_axes(self.shapes)
@@ -147,7 +147,7 @@ def ranking_map(result: Result, method: str | None = None, *, ax: Axes | None = 
 def transport(
     result: Result, run_a: int | str, run_b: int | str, time: float | None = None, *, ax: Axes | None = None
 ) -> Figure:
-    """The cheapest way to turn one run's field into another's: an arrow per pair of roads, as wide as its vehicles.
+    """The cheapest way to turn one run's field into another's: arrows for the 60 largest moves between roads.
 
     It needs equally many vehicles in both, and a network small enough for `sensi.transport_plan`.
     """

@@ -19,6 +19,7 @@ from sensi.cluster.storage import redact
 from sensi.inputs.tables import csv_bytes
 from sensi.report import plot
 from sensi.report.export import summary_tables
+from sensi.report.figures import frame
 from sensi.report.findings import findings
 from sensi.report.index_plots import rows_like
 from sensi.report.map_data import map_data
@@ -81,7 +82,7 @@ def _contents(result: Result) -> dict[str, Any]:
             label: findings(one)[0] if one.complete else "It is incomplete." for label, one in result.repeats.items()
         },
         "checks": list(checks(result)),
-        "map": map_data(result),
+        "map": map_data(result, _most_uncertain_time(result)),
     }
 
 
@@ -104,6 +105,13 @@ def _overview(result: Result) -> Iterator[Picture]:
         )
     if result.record["places"].keys() & set(result.ranking()["factor"]):
         yield _picture("The ranking on the map", "Over the whole period.", plot.ranking_map(result))
+    elif (leader := result.ranking()["factor"].iloc[0]) in result.maps["factor"].values.tolist():
+        picture = plot.road_map(result, leader, _most_uncertain_time(result))
+        yield _picture("Where the leading input acts", "The map below has every input and time.", picture)
+
+
+def _most_uncertain_time(result: Result) -> float:
+    return float(result.to_nominal().mean().idxmax())
 
 
 def _against_factors(result: Result, ranking: pd.DataFrame) -> Iterator[Picture]:
@@ -113,9 +121,9 @@ def _against_factors(result: Result, ranking: pd.DataFrame) -> Iterator[Picture]
     factors = [
         name for group in ranking["factor"].head(_PLOTTED_FACTORS) for name in groups if group in (name, groups[name])
     ]
-    time = result.to_nominal().mean().idxmax()
+    time = _most_uncertain_time(result)
     for factor in factors[:_PLOTTED_FACTORS]:
-        yield _picture(factor, "", plot.distance_over_factor(result, factor, time))
+        yield _picture(factor, "", plot.distance_over_factor(result, factor, time, ax=frame(None, 4.2, 3.2)[1]))
 
 
 def _picture(title: str, caption: str, figure: Figure) -> Picture:

@@ -95,11 +95,12 @@ def test_ctrl_c_leaves_no_job_and_no_key(slurm, tmp_path):
 )
 def test_the_shipped_files_give_valid_scripts_with_tls(name, line, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    handler = signal.getsignal(signal.SIGINT)
     script = dry_run(ROOT / f"deploy/{name}.yaml")
     assert line in script
     assert "--tls-key" in script
     subprocess.run(["bash", "-n"], input=script, text=True, check=True)
-    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    assert signal.getsignal(signal.SIGINT) is handler
     assert not list(tmp_path.iterdir())
 
 

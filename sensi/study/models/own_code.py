@@ -85,9 +85,9 @@ def _parts(value: Any) -> list[Any]:
         return [value.__func__, value.__self__]
     if inspect.ismodule(value):
         file = _own_file(value)
-        named = (
-            [one for one in vars(value).values() if inspect.ismodule(one) or inspect.isfunction(one)] if file else []
-        )
+        if file is None or not Path(file).is_file():
+            return []
+        named = [one for one in vars(value).values() if inspect.ismodule(one) or inspect.isfunction(one)]
         return [Path(file).read_text(errors="replace"), *named]
     if inspect.isfunction(value):
         return _function_parts(value)
