@@ -11,7 +11,7 @@ from sensi.errors import InputError, did_you_mean
 from sensi.network.network import Network
 from sensi.transport.fields import densities
 from sensi.transport.graph import reduce
-from sensi.transport.problem import Floats, Ints, pose
+from sensi.transport.problem import Floats, Ints, Problem, pose
 
 if TYPE_CHECKING:
     from sensi.transport.highs import RoadProgram
@@ -39,11 +39,9 @@ class Transport:
         self.solver = solver
         self._problem, (self.reservoir, self.price, self.explanation) = pose(network, reservoir, price)
         self._graph = reduce(self._problem)
-        cells, nodes = int(network.cell_starts[-1]), len(self._graph[1].first_tree)
-        self.seconds_per_audit = 2e-3 + 1e-6 * cells * nodes**0.4
-        self.seconds_per_distance = 3e-8 * cells + 1e-7 * nodes**1.6
-        if solver == "highs":
-            self.seconds_per_distance = self.seconds_per_audit / 2
+        by_simplex, self.seconds_per_audit = _estimate_seconds(self._problem)
+        # Starting from the last basis saves HiGHS about half its time.
+        self.seconds_per_distance = by_simplex if solver == "auto" else 0.45 * self.seconds_per_audit
 
     def between(self, a: Floats, b: Floats, rows_a: Ints, rows_b: Ints) -> Solved:
         """The distances from `a[rows_a[k]]` to `b[rows_b[k]]`, where a and b are (run, time, cell)."""
@@ -82,6 +80,15 @@ class Transport:
         from sensi.transport.highs import RoadProgram
 
         return RoadProgram(self._problem)
+
+
+def _estimate_seconds(problem: Problem) -> tuple[float, float]:
+    """For one distance by the simplex, and by HiGHS from a cold start. Fitted to traffic on grids and cities."""
+    cells, roads, junctions = int(problem.starts[-1]), len(problem.steps), len(problem.tolls)
+    # Free junctions cut the tree into branches, and a pivot's cycle is as long as they are deep.
+    branch = junctions / max(1, int((problem.tolls == 0).sum()))
+    by_simplex = 2e-8 * cells + 6e-8 * roads + 3.5e-9 * cells / roads * junctions * branch**0.6
+    return by_simplex, 1.3e-3 + 2e-6 * cells + 6e-6 * junctions**1.25 * branch**0.25
 
 
 _prepared: WeakKeyDictionary[Network, tuple[str, Transport]] = WeakKeyDictionary()
