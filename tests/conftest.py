@@ -1,4 +1,6 @@
+import json
 import logging
+import sys
 
 import pytest
 
@@ -43,3 +45,27 @@ def slow_study(tmp_path):
     from tests.study.launching import write_slow_study
 
     return write_slow_study(tmp_path)
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys, client):
+    """Runs the command in this process, on the tests' cluster. Gives its status, output and errors.
+
+    Its working folder is the test's, which holds small.yaml.
+    """
+    from sensi.cli import main
+    from sensi.study.run import start
+    from tests.study.specs import grid
+
+    connect = start.connect
+    monkeypatch.setattr(start, "connect", lambda say, **placement: connect(client=client, say=say))
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "small.yaml").write_text(json.dumps(grid()))
+
+    def cli(*arguments):
+        monkeypatch.setattr(sys, "argv", ["sensi", *map(str, arguments)])
+        with pytest.raises(SystemExit) as caught:
+            main()
+        return caught.value.code, *capsys.readouterr()
+
+    return cli

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import dask
 from distributed import Worker
+from distributed.utils import silence_logging_cmgr
 
 from sensi.cluster.workers import LOOPBACK
 
@@ -28,10 +29,10 @@ async def _work(address: str) -> None:
 
 
 if __name__ == "__main__":
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
     dask.config.set({"distributed.worker.profile.enabled": False})
     if scheduler := sys.stdin.readline().strip():
         threading.Thread(target=_end_with_the_client, args=(os.dup(0),), daemon=True).start()
         os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-        asyncio.run(_work(scheduler))
+        with silence_logging_cmgr(logging.CRITICAL):
+            asyncio.run(_work(scheduler))
     os._exit(0)

@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from distributed import Client, Security
+from distributed.utils import silence_logging_cmgr
 from distributed.versions import VersionMismatchWarning
 
 from sensi.cluster.storage import redact
@@ -37,15 +38,12 @@ def connect_to(address: str, keys: Path | None) -> Iterator[Client]:
         raise StudyError(
             redact(f"no scheduler answered at {address}: {error}. Check the address and the TLS keys.")
         ) from None
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
-        yield client
-    finally:
-        with suppress(Exception):  # the scheduler may be gone
-            client.close(timeout=5)
-        logger.setLevel(level)
+    with silence_logging_cmgr(logging.CRITICAL):
+        try:
+            yield client
+        finally:
+            with suppress(Exception):  # the scheduler may be gone
+                client.close(timeout=5)
 
 
 def _client_within_the_limit(address: str, security: Security | None) -> Client:

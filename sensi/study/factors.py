@@ -25,6 +25,9 @@ class DeclaredFactors:
     places: dict[str, tuple[str, Any]] = field(default_factory=dict)  # name -> ("junctions" | "roads", id)
     families: dict[str, list[str]] = field(default_factory=dict)  # declared name -> expanded names
 
+    def is_numeric(self, name: str) -> bool:
+        return name in self.laws and self.laws[name].ordered
+
     def ranges(self, extra: Mapping[str, list[Any]]) -> dict[str, list[Any]]:
         """Each factor's nominal value and bounds, with units so that the model can check their dimension."""
         ranges = {}
@@ -65,10 +68,16 @@ def _without_units(spec: Any) -> tuple[Any, str | None]:
     if not isinstance(spec, Mapping):
         return spec, None
     numbers = {key: spec[key] for key in _NUMERIC_KEYS if key in spec}
+    if isinstance(values := numbers.get("values"), list) and not all(map(_is_amount, values)):
+        return spec, None  # a choice of words or of rules, which the model reads itself
     dimensions = {dimension for _, text in texts(numbers) if (dimension := dimension_of(text))}
     if len(dimensions) > 1:
         raise InputError(f"its values mix {' and '.join(sorted(dimensions))}. Give them one kind of unit.")
     return {**spec, **in_base_units(numbers)}, next(iter(dimensions), None)
+
+
+def _is_amount(value: Any) -> bool:
+    return isinstance(value, int | float) or dimension_of(value) is not None
 
 
 def in_base_units(value: Any) -> Any:

@@ -170,7 +170,9 @@ def _by_member(values: Any, declared: DeclaredFactors) -> Any:
     if not isinstance(values, Mapping):
         return values
     return {
-        member: in_base_units(value) for name, value in values.items() for member in declared.families.get(name, [name])
+        member: in_base_units(value) if declared.is_numeric(member) else value
+        for name, value in values.items()
+        for member in declared.families.get(name, [name])
     }
 
 

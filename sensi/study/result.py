@@ -129,7 +129,7 @@ class Result:
             raise InputError("this study has no observed field. Give one with observed: {path: FILE}.")
         table = self._distance_table(observed=True).query("metric == 'wasserstein'")
         distance = table.groupby("run_b")["distance"].mean().rename_axis("run").sort_values(kind="stable")
-        return pd.concat([distance, self.runs.loc[distance.index]], axis=1)
+        return pd.concat([distance.to_frame(), self.runs.loc[distance.index]], axis=1)
 
     @property
     def indices(self) -> pd.DataFrame:
@@ -170,7 +170,7 @@ class Result:
     def failures(self) -> pd.DataFrame:
         """The runs that failed: their error, and their factors."""
         errors = pd.Series(self._contents.failures(), dtype=str, name="error")
-        return pd.concat([errors, self.runs.loc[errors.index]], axis=1).rename_axis("run")
+        return pd.concat([errors.to_frame(), self.runs.loc[errors.index]], axis=1).rename_axis("run")
 
     @cached_property
     def maps(self) -> "xr.Dataset":

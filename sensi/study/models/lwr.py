@@ -11,7 +11,7 @@ from sensi.study.factors import check_references, expand_rules
 from sensi.study.models.base import Model, Runs, Setting, Simulated
 from sensi.traffic.model import LwrModel
 
-_Rules = list[dict[str, Any]] | str | None
+_Rules = list[dict[str, Any] | str] | dict[str, Any] | str | None
 
 
 class LWR(Schema):
@@ -22,7 +22,7 @@ class LWR(Schema):
     roads: _Rules = None
     initial: _Rules = None
     turning: _Rules = None
-    demand: dict[str, Any] | str | None = None
+    demand: _Rules = None
     closures: _Rules = None
     incidents: _Rules = None
     signals: _Rules = None

@@ -46,8 +46,8 @@ def choose_layout(study: Prepared, runs: int, pairs: int, threads: int) -> Layou
     block = min(seconds / run_seconds(study), BLOCK_BYTES / study.run_bytes, math.ceil(runs * share))
     block = max(1, int(block), min(math.ceil(runs / MOST_PIECES), LARGEST_BLOCK_BYTES // study.run_bytes))
     batch = study.model.batch if study.model else 1
-    if batch * study.run_bytes <= BLOCK_BYTES and runs >= batch:
-        block = math.ceil(block / batch) * batch
+    if batch * study.run_bytes <= LARGEST_BLOCK_BYTES:  # a part of a batch costs as much as a whole one
+        block = math.ceil(block / batch) * batch if runs >= batch else runs
     tile = min(seconds / pair_seconds(study), math.ceil(pairs * share))
     return Layout(block, max(1, int(tile), math.ceil(pairs / MOST_PIECES)))
 
