@@ -1,7 +1,6 @@
 """Whole studies through the command line, with their time, memory and disk."""
 
 import json
-import subprocess
 import sys
 import tempfile
 import time

@@ -14,7 +14,7 @@ from distributed import Client
 
 from sensi.cluster.files import Allocation
 from sensi.cluster.tls import flags_for, security_from, temporary_keys
-from sensi.cluster.workers import LOOPBACK, Workers, last_lines, own_dashboard, own_scheduler
+from sensi.cluster.workers import LOOPBACK, Workers, last_lines, own_dashboard, own_scheduler, scheduler_of
 from sensi.errors import InputError, StudyError
 
 
@@ -75,7 +75,7 @@ def start(spec: Allocation) -> Iterator[tuple[Client, Workers]]:
         reachable_scheduler(spec) as (client, keys),
         log.open("wb") as stream,
         subprocess.Popen(
-            _command(spec, client.scheduler.address, keys), stdin=subprocess.DEVNULL, stdout=stream, stderr=stream
+            _command(spec, scheduler_of(client).address, keys), stdin=subprocess.DEVNULL, stdout=stream, stderr=stream
         ) as step,
     ):
         try:

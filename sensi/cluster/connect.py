@@ -16,7 +16,7 @@ from sensi.cluster.local import local_cluster
 from sensi.cluster.preflight import Ticket, examine
 from sensi.cluster.remote import connect_to
 from sensi.cluster.storage import redact
-from sensi.cluster.workers import Workers
+from sensi.cluster.workers import Workers, scheduler_of
 from sensi.errors import InputError, StudyError
 
 _STARTERS: dict[type[ClusterFile], ModuleType] = {JobQueue: jobqueue, Allocation: allocation, Kubernetes: kubernetes}
@@ -61,7 +61,7 @@ class Cluster:
         """Examine new workers and replace dead ones. Raises if there has been none for too long."""
         if time.monotonic() < self._next_check:
             return
-        self._present = self._ask(lambda: self.client.scheduler.identity(n_workers=-1))["workers"]
+        self._present = self._ask(lambda: scheduler_of(self.client).identity(n_workers=-1))["workers"]
         self._workers.maintain([str(worker["name"]) for worker in self._present.values()])
         if self._present:
             self._last_seen = time.monotonic()
@@ -94,7 +94,7 @@ class Cluster:
 
         try:
             return self.client.sync(ask, callback_timeout=_ANSWER_SECONDS)
-        except (OSError, AttributeError, RuntimeError) as error:
+        except (OSError, RuntimeError) as error:
             raise StudyError(f"the connection to the Dask scheduler was lost ({type(error).__name__}).") from None
 
     def publish(self, status: dict[str, Any]) -> None:

@@ -17,7 +17,7 @@ from distributed import Client
 
 from sensi.cluster.allocation import folder_of, reachable_scheduler, worker_flags
 from sensi.cluster.files import JobQueue, plain_word
-from sensi.cluster.workers import Workers, last_lines, own_dashboard
+from sensi.cluster.workers import Workers, last_lines, own_dashboard, scheduler_of
 from sensi.errors import InputError, StudyError, under
 
 POLL_SECONDS = 5.0
@@ -106,7 +106,7 @@ class _Jobs(Workers):
 
     def _submit(self) -> None:
         name = f"job-{uuid.uuid4().hex[:8]}"
-        job = _make_job(self._spec, name, self._client.scheduler.address, self._keys)
+        job = _make_job(self._spec, name, scheduler_of(self._client).address, self._keys)
         self._jobs.append(_Submitted(name, job))  # first, so that Ctrl-C can't lose it
         try:
             self._client.sync(job.start)

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 
 from distributed import Client
 
-from sensi.cluster.workers import LOOPBACK, Workers, own_scheduler
+from sensi.cluster.workers import LOOPBACK, Workers, own_scheduler, scheduler_of
 
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 _STANDARD_ERROR = 2
@@ -67,7 +67,7 @@ def local_cluster(count: int) -> Iterator[tuple[Client, Workers]]:
     workers = LocalWorkers(count)  # first, so that they import while the scheduler starts
     try:
         with own_scheduler(host=LOOPBACK) as client:
-            workers.join(client.scheduler.address)
+            workers.join(scheduler_of(client).address)
             try:
                 yield client, workers
             finally:

@@ -7,6 +7,7 @@ import sys
 import tempfile
 import threading
 from pathlib import Path
+from typing import Any
 
 import dask
 from distributed import Worker
@@ -22,7 +23,7 @@ def _end_with_the_client(pipe: int) -> None:
 
 async def _work(address: str) -> None:
     scratch = Path(tempfile.gettempdir()) / f"sensi-workers-{os.getuid()}"
-    options = {"host": LOOPBACK, "dashboard_address": f"{LOOPBACK}:0", "local_directory": str(scratch)}
+    options: dict[str, Any] = {"host": LOOPBACK, "dashboard_address": f"{LOOPBACK}:0", "local_directory": str(scratch)}
     # Its memory is a few blocks of fields, which Dask could not spill; pausing would only hang the study.
     async with Worker(address, nthreads=1, memory_limit=0, **options) as worker:
         await worker.finished()

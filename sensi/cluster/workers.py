@@ -59,6 +59,13 @@ def own_scheduler(**listening: Any) -> Iterator[Client]:
         yield client
 
 
+def scheduler_of(client: Client) -> Any:
+    """Its connection to the scheduler. Raises ConnectionError once that is lost."""
+    if client.scheduler is None:
+        raise ConnectionError
+    return client.scheduler
+
+
 def own_dashboard(client: Client) -> str:
     return f"http://{LOOPBACK}:{client.scheduler_info()['services']['dashboard']}"
 

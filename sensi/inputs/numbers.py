@@ -3,8 +3,10 @@
 import re
 from collections.abc import Iterable
 
-_NUMBER = re.compile(r"([-+]?[\d.,](?:[\d.,]|['’ \u00a0\u202f](?=\d{3}(?!\d)))*(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)
-_SPACERS = str.maketrans("", "", "'’ \u00a0\u202f")
+_NUMBER = re.compile(
+    r"([-+]?[\d.,](?:[\d.,]|['\u2019 \u00a0\u202f](?=\d{3}(?!\d)))*(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL
+)
+_SPACERS = str.maketrans("", "", "'\u2019 \u00a0\u202f")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,800: a thousand and more, or less than two?
 _WRITTEN_WITH = {
     ".": re.compile(r"[-+]?(?:(?:[1-9]\d{0,2}(?:,\d{3})+|\d+)\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"),
@@ -20,7 +22,7 @@ def split_number(cell: str) -> tuple[str, str] | None:
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The marks that some of these cells can only be using for decimals."""
-    marks = set()
+    marks: set[str] = set()
     for cell in cells:
         if ("," in cell or "." in cell) and (parts := split_number(cell)) and not _EITHER.fullmatch(parts[0]):
             fitting = [mark for mark, pattern in _WRITTEN_WITH.items() if pattern.fullmatch(parts[0])]

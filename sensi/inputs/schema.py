@@ -1,7 +1,7 @@
 """Parts of a spec as frozen pydantic models, whose faults become one short InputError."""
 
 from collections.abc import Mapping
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
@@ -38,7 +38,7 @@ def parse(schema: type[S], data: object) -> S:
 def parse_typed(schemas: Mapping[str, type[S]], data: object) -> S:
     """Validate a mapping against the schema that its `type` key names."""
     if isinstance(data, tuple(schemas.values())):
-        return data
+        return cast(S, data)
     if not isinstance(data, Mapping) or "type" not in data:
         raise InputError(f"expected a mapping with a 'type', one of: {', '.join(schemas)}.")
     kind = data["type"]

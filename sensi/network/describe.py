@@ -11,7 +11,8 @@ def describe(network: Network) -> str:
     lines = [
         f"{len(roads):,} roads, {roads['length'].sum() / 1000:,.1f} km; {len(network.junctions):,} junctions, "
         f"{len(network.turns):,} turns, {len(network.cell_lengths):,} cells",
-        f"{speeds.min():.0f} to {speeds.max():.0f} km/h; capacities of {capacities.min():,.0f} to {capacities.max():,.0f} veh/h",
+        f"{speeds.min():.0f} to {speeds.max():.0f} km/h; "
+        f"capacities of {capacities.min():,.0f} to {capacities.max():,.0f} veh/h",
         f"{roads['entry'].sum():,} entry roads with a demand of {3600 * roads['demand'].sum():,.0f} veh/h; "
         f"{(roads['exit_share'] > 0).sum():,} exit roads",
     ]

@@ -2,12 +2,14 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from sensi.errors import InputError, did_you_mean
 from sensi.report.figures import COLOURS, frame, label, legend, line_style, shortened
@@ -55,7 +57,8 @@ def distance_over_time(
 ) -> Figure:
     """A line per result, run and metric. `results` may be `result.repeats`. By default, the eight furthest runs."""
     figure, ax = frame(ax)
-    lines, names = [], []
+    lines: list[Line2D] = []
+    names = []
     for title, result in _labelled(results).items():
         units, tables = units_of(result), {metric: result.to_nominal(metric) for metric in metrics}
         furthest = sorted(tables[metrics[0]].iloc[1:].mean(axis=1).nlargest(_MOST_LINES).index)
@@ -78,16 +81,11 @@ def spread_over_time(result: Result, metric: str = "wasserstein", *, ax: Axes | 
     table, units = result.to_nominal(metric), units_of(result)
     levels = table.iloc[result.draws if len(result.draws) else slice(1, None)].quantile([0.05, 0.25, 0.5, 0.75, 0.95])
     times, (lowest, low, median, high, highest) = result.times / units.seconds, levels.to_numpy()
-    if len(times) == 1:
-        bands = [
-            ax.vlines(times, *ends, COLOURS[0], lw=24, alpha=alpha)
-            for *ends, alpha in ((low, high, 0.35), (lowest, highest, 0.15))
-        ]
-    else:
-        bands = [
-            ax.fill_between(times, *ends, color=COLOURS[0], lw=0, alpha=alpha)
-            for *ends, alpha in ((low, high, 0.35), (lowest, highest, 0.15))
-        ]  # type: ignore[misc]
+    band: Any = partial(ax.vlines, lw=24) if len(times) == 1 else partial(ax.fill_between, lw=0)
+    bands = [
+        band(times, low, high, color=COLOURS[0], alpha=0.35),
+        band(times, lowest, highest, color=COLOURS[0], alpha=0.15),
+    ]
     line = ax.plot(times, median, marker="o" if len(times) < 4 else None, **line_style(0))
     label(ax, units.time_label, units.distance_label(metric))
     ax.set_ylim(bottom=0)
@@ -98,7 +96,7 @@ def spread_over_time(result: Result, metric: str = "wasserstein", *, ax: Axes | 
 def distance_over_factor(
     results: Results, factor: str, time: float | None = None, metric: str = "wasserstein", *, ax: Axes | None = None
 ) -> Figure:
-    """The distance to the nominal run at one time, the last by default: a line for a sweep, else the first 400 draws."""
+    """The distance to the nominal run at one time: a line for a sweep, or else the first 400 draws."""
     figure, ax = frame(ax, height=3.2)
     handles = []
     for place, result in enumerate(_labelled(results).values()):

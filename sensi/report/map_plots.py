@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
+from matplotlib.collections import Collection, LineCollection, PathCollection
 from matplotlib.figure import Figure
 
 from sensi.errors import InputError, did_you_mean
@@ -53,6 +53,10 @@ class _Canvas:
         self.draw(self.lines, colors=GREY, linewidths=self.width * 1.2)
         self.key(self.draw(lines, array=values, cmap=RAMP, clim=(0, top or np.nanmax(values) or 1)), title)
 
+    def dots(self, junctions: Any, size: float, **style: Any) -> PathCollection:
+        x, y = self.shapes.junctions[junctions].T
+        return self.ax.scatter(x, y, size * self.width, zorder=3, **style)
+
     def key(self, coloured: Any, title: str) -> None:
         self.figure.colorbar(coloured, ax=self.ax, shrink=0.85).set_label(title, parse_math=False)
 
@@ -77,9 +81,7 @@ def network(roads: Network, *, ax: Axes | None = None) -> Figure:
     capacity = scale * roads.roads["capacity"].to_numpy()
     canvas.colour(canvas.lines, capacity, "capacity" + " (veh/h)" * roads.physical, float(np.quantile(capacity, 0.9)))
     if roads.boundary.any():
-        dots = canvas.ax.scatter(
-            *canvas.shapes.junctions[roads.boundary].T, 8 * canvas.width, COLOURS[0], lw=0, zorder=3
-        )
+        dots = canvas.dots(roads.boundary, 8, color=COLOURS[0], lw=0)
         legend(canvas.ax, [dots], ["entries and exits"])
     return canvas.figure
 
@@ -128,16 +130,15 @@ def ranking_map(result: Result, method: str | None = None, *, ax: Axes | None = 
     rows = ranked(result, method)
     canvas, values = _Canvas(result.network, ax), rows.set_index("factor")["value"]
     canvas.draw(canvas.lines, colors=GREY)
-    drawn, scale = None, {"cmap": RAMP, "clim": (0, values.max() if values.max() > 0 else 1)}
+    drawn: Collection | None = None
+    scale: dict[str, Any] = {"cmap": RAMP, "clim": (0, values.max() if values.max() > 0 else 1)}
     for kind in ("roads", "junctions"):
         places = {name: place for name, place in placed_factors(result, kind).items() if name in values.index}
         at, own = list(places.values()), values[list(places)].to_numpy()
         if places and kind == "roads":
             drawn = canvas.draw([canvas.lines[place] for place in at], array=own, **scale)
         elif places:
-            drawn = canvas.ax.scatter(
-                *canvas.shapes.junctions[at].T, 50 * canvas.width, own, edgecolors="#1B2733", lw=0.5, zorder=3, **scale
-            )  # type: ignore[assignment]
+            drawn = canvas.dots(at, 60, c=own, edgecolors="#1B2733", lw=0.5, **scale)
     if drawn is None:
         raise InputError("no factor of this study has a place. Declare one with per: junction or per: road.")
     canvas.key(drawn, statistic_label(result, rows))
@@ -153,7 +154,7 @@ def transport(
     """
     a, b, moment = run_number(result, run_a), run_number(result, run_b), time_place(result, time)
     roads, fields = result.network, [_field(result, run, moment) for run in (a, b)]
-    plan, when = transport_plan(roads, *fields).plan, units_of(result).when(result.times[moment])
+    plan, when = transport_plan(roads, fields[0], fields[1]).plan, units_of(result).when(result.times[moment])
     canvas = _Canvas(roads, ax, f"from {run_name(result, a)} to {run_name(result, b)}, {when}")
     cells, change = canvas.cells(), units_of(result).density_scale * (fields[1] - fields[0])
     reach = np.abs(change).max() or 1

@@ -90,7 +90,7 @@ def _overview(result: Result) -> Iterator[Picture]:
     method = result.record["methods"][0].partition(":")[0]
     lines = {"sweep": "Lines span each input's values.", "scenarios": "", "fast": "Lines are not confidence intervals."}
     intervals = lines.get(method, f"Lines are {100 * result.record['analysis']['confidence']:g} % intervals.")
-    both = " The total index is all that an input takes part in; the first-order one is what knowing it alone would settle."
+    both = " The total index is all that an input takes part in; the first-order one, what it decides alone."
     caption = f"A longer bar matters more. {intervals}" + both * (result.ranking()["statistic"].iloc[0] == "ST")
     yield _picture("Which inputs matter", caption, plot.ranking(result))
     if len(result.times) > 1:

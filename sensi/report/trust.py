@@ -36,7 +36,8 @@ def checks(result: Result) -> Iterator[Check]:
             "Negative type",
             shares.max() <= _NEGATIVE_TYPE_LIMIT,
             f"The indices are true shares if the distances are of “negative type”. Among the first runs, at most "
-            f"{100 * shares.max():.2f} % of their spectrum is not; up to {100 * _NEGATIVE_TYPE_LIMIT:.0f} % is harmless.",
+            f"{100 * shares.max():.2f} % of their spectrum is not; "
+            f"up to {100 * _NEGATIVE_TYPE_LIMIT:.0f} % is harmless.",
         )
     mass = (
         f" All distances are divided by {record['mass']:,.6g} vehicles, the nominal run's peak."
@@ -62,6 +63,6 @@ def _convergence(result: Result) -> Iterator[Check]:
             "Convergence",
             outside <= len(half) / 10,
             f"From {sizes[-2]:,} to {sizes[-1]:,} samples, the indices moved by at most "
-            f"{(whole['value'] - half['value']).abs().max():.2g}, and {outside or 'none'} of {len(half)} left the earlier "
-            f"interval. The widest interval is now {(whole['high'] - whole['low']).max():.2g}.",
+            f"{(whole['value'] - half['value']).abs().max():.2g}, and {outside or 'none'} of {len(half)} "
+            f"left the earlier interval. The widest interval is now {(whole['high'] - whole['low']).max():.2g}.",
         )

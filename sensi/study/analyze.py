@@ -11,7 +11,7 @@ from sensi.errors import InputError, under
 from sensi.inputs.schema import parse, parse_typed
 from sensi.sensitivity.analysis import Analysis
 from sensi.sensitivity.designs.registry import DESIGNS
-from sensi.sensitivity.designs.table import table_sample
+from sensi.sensitivity.designs.table import Table, table_sample
 from sensi.study.observed import Observed
 from sensi.study.prepare import Prepared, checked_metrics, make_transport, sample_of
 from sensi.study.result import Result
@@ -45,9 +45,10 @@ def _stored_study(result: Result, methods: Sequence[str], metrics: Sequence[str]
     record, tables, factors = result._record, result._contents.tables, result._factors
     design = parse_typed(DESIGNS, record.design)
     codes = tables.factor_values[tables.run_rows]
-    is_table = design.type == "table"
     sample = (
-        table_sample(design, factors, codes[tables.sample_runs]) if is_table else sample_of(design, factors, Path())
+        table_sample(design, factors, codes[tables.sample_runs])
+        if isinstance(design, Table)
+        else sample_of(design, factors, Path())
     )
     if not np.array_equal(sample.runs, codes):
         raise InputError("these versions of SALib and SciPy draw another sample than the store's. Use sensi run.")

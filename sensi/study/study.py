@@ -51,7 +51,7 @@ class Study:
         repeat: Mapping[str, Sequence[Any]] | None = None,
         folder: str | Path = ".",
     ) -> None:
-        keys = {"name": name, "network": network, "model": model, "times": times, "factors": factors}
+        keys: dict[str, Any] = {"name": name, "network": network, "model": model, "times": times, "factors": factors}
         keys |= {"design": design, "distance": distance, "analysis": analysis, "store": store}
         keys |= {"observed": observed, "repeat": repeat}
         self._prepare({key: value for key, value in keys.items() if value is not None}, folder)

@@ -14,6 +14,7 @@ from distributed import Future, KilledWorker
 
 from sensi.cluster.connect import Cluster
 from sensi.cluster.preflight import Ticket
+from sensi.cluster.workers import scheduler_of
 from sensi.errors import StudyError
 from sensi.study.run.job import Job, JobPlugin
 from sensi.study.run.tasks import Call, perform
@@ -112,4 +113,6 @@ def waves_of(cluster: Cluster, job: Job, ticket: Ticket, tick: Callable[[], None
         with suppress(Exception):  # the scheduler may be gone, and its error must not hide the cause
             waves.abandon()
             if cluster.client.status == "running":
-                cluster.client.sync(cluster.client.scheduler.unregister_worker_plugin, name=name, callback_timeout=3)
+                cluster.client.sync(
+                    scheduler_of(cluster.client).unregister_worker_plugin, name=name, callback_timeout=3
+                )

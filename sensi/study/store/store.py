@@ -31,7 +31,7 @@ class DamageError(StudyError):
 def checksum(*parts: NDArray[Any] | bytes) -> str:
     digest = xxhash.xxh3_64()
     for part in parts:
-        digest.update(part if isinstance(part, bytes) else np.ascontiguousarray(part).ravel().view(np.uint8))
+        digest.update(part if isinstance(part, bytes) else np.ascontiguousarray(part).ravel().view(np.uint8).data)
     return digest.hexdigest()
 
 
