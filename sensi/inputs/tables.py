@@ -5,6 +5,7 @@ import io
 import itertools
 import math
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -29,7 +30,7 @@ Row = tuple[int, list[str]]  # line, cells
 
 
 def _split_header(header: str) -> tuple[str, str]:
-    match = _UNIT.fullmatch(header := header.strip())
+    match = _UNIT.fullmatch(header := unicodedata.normalize("NFKC", header).strip())
     return (match[1], (match[2] or match[3] or "").strip()) if match else (header, "")
 
 
@@ -128,7 +129,7 @@ def _number(cell: str, mark: str | None, dimension: str, default: float | None, 
 
 
 def _rows(text: str, delimiter: str, path: Path, strict: bool) -> Iterator[Row]:
-    reader, line = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), 1
+    reader, line = csv.reader(io.StringIO(text.replace("\u00a0", " ")), delimiter=delimiter, skipinitialspace=True), 1
     if csv.field_size_limit() < 1 << 24:
         csv.field_size_limit(1 << 24)  # a road's geometry is one cell
     try:

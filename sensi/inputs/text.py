@@ -4,6 +4,8 @@ import bz2
 import codecs
 import gzip
 import lzma
+import re
+import unicodedata
 import zlib
 from pathlib import Path
 
@@ -18,6 +20,8 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# Western text has its accented letters among plain ones. These are other scripts, or pieces of UTF-8.
+_NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{3}|[\x81\x8d\x8f\x90\x9d]|[\xc2\xc3][\x80-\xbf]|(?:[\x82-\x9f].){3}")
 _ALWAYS_ALLOWED_BYTES = 50_000_000
 
 
@@ -47,27 +51,24 @@ def read_bytes(path: Path) -> bytes:
 
 
 def decode(data: bytes, path: Path) -> str:
-    """By its byte-order mark; else UTF-16 if every other byte is 0; else UTF-8; else Windows-1252."""
+    """By its byte-order mark; else UTF-16 if every other byte is 0; else UTF-8; else Windows-1252, if it can be."""
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path} is a workbook or a zip archive. Save it as CSV, or unpack it.")
     marked = next((encoding for mark, encoding in _MARKS.items() if data.startswith(mark)), None)
     sample = data[:2000]
     if marked is None and sample.count(0) > len(sample) / 4:
         marked = "utf-16-le" if sample[1::2].count(0) > sample[::2].count(0) else "utf-16-be"
-    for encoding in [marked] if marked else ["utf-8", "cp1252"]:
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return (
-                text.lstrip("\ufeff")
-                .removesuffix("\x1a")
-                .replace("\r\r\n", "\n")
-                .replace("\r\n", "\n")
-                .replace("\r", "\n")
-            )
-    raise InputError(f"{path} is not text in a known encoding. Save it as UTF-8.")
+    try:
+        text = data.decode(marked or "utf-8")
+    except UnicodeDecodeError as error:
+        text = data.decode("cp1252", errors="replace")
+        if marked or _NOT_WESTERN.search(data):
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(f"{path}, line {line}: its encoding can't be told. Save it as UTF-8.") from None
+    if "\0" in text:
+        raise InputError(f"{path} is not text. Save it as UTF-8.")
+    text = re.sub(r"\r\r?\n|\r", "\n", text.lstrip("\ufeff").removesuffix("\x1a"))
+    return unicodedata.normalize("NFC", text)
 
 
 def read_text(path: Path) -> str:

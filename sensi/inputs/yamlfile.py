@@ -15,8 +15,6 @@ from sensi.inputs.limits import MAX_SPEC_BYTES, MAX_SPEC_DEPTH, MAX_SPEC_NODES
 from sensi.inputs.text import read_text
 
 _STANDARD_TAG = "tag:yaml.org,2002:"
-# Pasted from a page or a word processor, these look like plain YAML but would be read as part of a word.
-_ODD_INDENT = re.compile("^[ \u00a0]*\u00a0[ \u00a0]*|(?<=[:,-])\u00a0", re.MULTILINE)
 
 
 @dataclass
@@ -49,7 +47,7 @@ def read_yaml(path: str | Path) -> Document:
 
 
 def parse_yaml(text: str, source: str) -> Document:
-    text = _ODD_INDENT.sub(lambda match: " " * len(match[0]), text)
+    text = text.replace("\u00a0", " ")  # pasted from a page, it looks like a space but would join words
     yaml = YAML(typ="safe", pure=True)
     document = Document(source)
     try:
@@ -77,14 +75,22 @@ def _syntax_message(error: MarkedYAMLError, text: str, source: str) -> str:
 class _Builder:
     document: Document
     yaml: YAML
-    nodes: int = 0
+    sizes: dict[int, int] = field(default_factory=dict)
 
     def fault(self, node: Node, message: str) -> InputError:
         return InputError(f"{self.document.source}, line {node.start_mark.line + 1}: {message}")
 
+    def size(self, node: Node) -> int:
+        """With aliases expanded, but without expanding them."""
+        if id(node) not in self.sizes:
+            self.sizes[id(node)] = 1
+            pairs = node.value if isinstance(node, MappingNode) else []
+            children = node.value if isinstance(node, SequenceNode) else [value for _, value in pairs]
+            self.sizes[id(node)] += sum(map(self.size, children))
+        return self.sizes[id(node)]
+
     def build(self, node: Node, key: Key) -> Any:
-        self.nodes += 1
-        if self.nodes > MAX_SPEC_NODES:
+        if self.size(node) > MAX_SPEC_NODES:
             raise self.fault(node, f"over {MAX_SPEC_NODES:,} values with aliases expanded. Use a CSV table.")
         if len(key) > MAX_SPEC_DEPTH:
             raise self.fault(node, f"nested more than {MAX_SPEC_DEPTH} deep. Does an alias contain itself?")

@@ -22,6 +22,7 @@ class Draft:
     roads: pd.DataFrame  # by id as text: tail, head, name, road_class and any of _NUMBERS
     points: pd.DataFrame | None = None  # by junction id as text: x, y
     geographic: bool = False
+    points_in_metres: bool = False
     shapes: dict[str, Points] = field(default_factory=dict)
     terminals: set[str] = field(default_factory=set)  # junctions where all traffic enters or leaves
     zones: set[str] = field(default_factory=set)  # junctions where some does
@@ -36,6 +37,11 @@ class Draft:
         if not len(self.roads):
             raise InputError(f"{self.source} has no road that is open to cars. Check the area and the format.")
         self.roads = self.roads.assign(**{name: value for name, value in absent.items() if name not in self.roads})
+
+    @property
+    def is_measurable(self) -> bool:
+        """Whether `measured_lengths` are metres."""
+        return self.geographic or self.points_in_metres
 
     def note(self, kind: str, text: str) -> None:
         self.notes.append(Note(kind, text))
@@ -58,7 +64,7 @@ class Draft:
         return np.asarray(points[["x", "y"]].reindex(self.roads[end]).to_numpy(np.float64))
 
     def measured_lengths(self) -> pd.Series:
-        """Along each road's shape, or else straight; in metres only if the coordinates are geographic."""
+        """Along each road's shape, or else straight."""
         lengths = pd.Series(spans(self.ends("tail"), self.ends("head"), self.geographic), self.roads.index)
         drawn = {road: line_length(line, self.geographic) for road, line in self.shapes.items()}
         return pd.Series(drawn, dtype=float).reindex(lengths.index).fillna(lengths)
@@ -76,10 +82,11 @@ class Draft:
             return
         x, y = self.points["x"], self.points["y"]
         fits_degrees = x.abs().max() <= 180 and y.abs().max() <= 90
-        if not crs:
+        if not crs and not self.points_in_metres:
             # A region spans a few degrees, and a drawing has round numbers or starts at its origin.
             is_region = max(x.max() - x.min(), y.max() - y.min()) < 15 and (x % 0.01).round(7).nunique() > 2
             self.geographic = bool(fits_degrees and is_region and max(x.abs().min(), y.abs().min()) > 5)
+        if not crs:
             return
         import pyproj
 

@@ -47,13 +47,13 @@ def settle_lengths(draft: Draft, given: float | None, stated: float | None, is_b
         draft.note("repaired", f"The file says {_name(stated)}, but its coordinates show lengths in {_name(size)}.")
     elif not given and not stated:
         draft.note("assumed", f"Lengths are in {_name(size)}, judging by the coordinates.")
-    elif draft.geographic and not fitting and not np.isnan(ratio):
+    elif draft.is_measurable and not fitting and not np.isnan(ratio):
         draft.note("assumed", f"Lengths are in {_name(size)}, though on the map one unit is {ratio:.3g} m.")
     draft.roads["length"] *= size
     if not given and size == 1 and _is_web_mercator(ratio, draft):
         draft.roads["length"] *= ratio
         draft.note("repaired", f"Lengths were Web Mercator metres; they are multiplied by {ratio:.3f} for true ones.")
-    _fill_blanks(draft, measured.to_numpy() * (1.0 if draft.geographic else size / ratio))
+    _fill_blanks(draft, measured.to_numpy() * (1.0 if draft.is_measurable else size / ratio))
     note_total(draft)
     return size
 
@@ -79,7 +79,7 @@ def _fitting_units(ratio: float, draft: Draft) -> list[float]:
         return [1.0]
     extent = 0.0 if draft.geographic or np.isnan(ratio) else float(np.nanmax(np.abs(draft.ends("tail"))))
     # No coordinate is further from its origin than once around the world.
-    coordinate_units = [1.0] if draft.geographic else [size for size in METRES.values() if size * extent < 4e7]
+    coordinate_units = [1.0] if draft.is_measurable else [size for size in METRES.values() if size * extent < 4e7]
     low, high = _STRAIGHTNESS
     return [size for size in METRES.values() if any(low <= ratio * unit / size <= high for unit in coordinate_units)]
 

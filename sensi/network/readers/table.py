@@ -66,10 +66,8 @@ def _coordinates(draft: Draft, table: tables.Table, options: ReadOptions) -> Non
     draft.shapes = lines(draft.roads.index, texts(table, "geometry"))
     if file := beside(table.path, "junctions", "nodes") if options.nodes is None else options.nodes:
         nodes = tables.read_table(file, [_JUNCTION, _X, _Y])
-        x, y = (
-            numbers(nodes, names, "length" if nodes.unit(column_of(nodes, names) or "") else "plain number")
-            for names in (_X, _Y)
-        )
+        draft.points_in_metres = nodes.dimension(column_of(nodes, _X) or "") == "length"
+        x, y = (numbers(nodes, names, "length" if draft.points_in_metres else "plain number") for names in (_X, _Y))
         draft.points = points_of(ids(nodes, *_JUNCTION, unique=True), x, y)
         if not draft.points.index.isin([*draft.roads["tail"], *draft.roads["head"]]).any():
             raise InputError(f"{file} has none of the junctions of {table.path.name}. Set the option nodes.")
