@@ -130,9 +130,7 @@ def report(
     store: StoreUrl, out: Annotated[Path | None, _option("--out", "FILE", "Beside STORE by default.")] = None
 ) -> None:
     """Write one HTML file that shows which inputs matter, when and where."""
-    from sensi.study.result import Result
-
-    _write_report(Result(store), out)
+    _write_report(_opened(store), out)
 
 
 @app.command()
@@ -142,9 +140,8 @@ def export(
 ) -> None:
     """Write every table as CSV, and the results per road as CSV and GeoJSON."""
     from sensi.report.export import export_tables
-    from sensi.study.result import Result
 
-    result = Result(store)
+    result = _opened(store)
     for path in export_tables(result, out or _beside(result, "-tables")):
         print(path)
 
@@ -191,6 +188,14 @@ def _parsed(settings: list[str] | None) -> dict[str, Any]:
     from sensi.study.settings import parse_settings
 
     return parse_settings(settings or [])
+
+
+def _opened(store: str) -> "Result":
+    from sensi.study.result import Result
+
+    if not (result := Result(store)).complete:
+        print(f"sensi: {result.notes[-1]}", file=sys.stderr)
+    return result
 
 
 def _print_result(result: "Result") -> None:

@@ -161,7 +161,9 @@ class Result:
     def notes(self) -> list[str]:
         """What to know before trusting the indices."""
         record = self._record
-        notes = [*record.warnings, *(self._estimates.notes if self.complete else [self._incompleteness()])]
+        if not self.complete:
+            return [*record.warnings, self._incompleteness()]
+        notes = [*record.warnings, *self._estimates.notes]
         if record.mass == 0:
             notes.append("The nominal run has no vehicles, so distances are totals and not per vehicle.")
         return [*notes, record.stopping] if record.stopping else notes

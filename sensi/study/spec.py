@@ -26,7 +26,7 @@ from sensi.sensitivity.analysis import Analysis
 class Distance(Schema):
     solver: Literal["auto", "highs"] = "auto"
     reservoir: Literal["auto", "boundary", "priced"] = "auto"
-    price: Annotated[Length, Field(gt=0)] | None = None
+    price: Annotated[Length, Field(ge=0)] | None = None
 
 
 class Storage(Schema):

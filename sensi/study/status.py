@@ -1,7 +1,9 @@
-"""How far a store has come, from its record and receipts alone."""
+"""How far a store has come, without reading its fields."""
 
 from sensi.study.result import Result
+from sensi.study.store.contents import Contents
 from sensi.study.store.lock import holder
+from sensi.study.store.raw import chunk_file
 from sensi.study.store.store import DamageError, Store
 from sensi.study.wording import counted, duration
 
@@ -30,8 +32,20 @@ def describe_store(url: str) -> tuple[str, bool]:
     return "\n".join(lines), has_failed
 
 
+def _require_chunks(contents: Contents) -> None:
+    """Only that they are there. A launch checks what they hold."""
+    store = contents.store
+    claimed = [(name, index) for receipts in contents.receipts for index, one in receipts.items() for name in one.rows]
+    present = {f"{name}/{file}" for name in {name for name, _ in claimed} for file in store.list(name)}
+    for name, index in claimed:
+        if chunk_file(store, name, index) not in present:
+            raise store.damage(f"chunk {index} of '{name}'")
+
+
 def _counts(result: Result) -> list[str]:
     record, contents = result._record, result._contents
+    if result.complete:
+        _require_chunks(contents)
     runs = contents.runs_done("outputs")[contents.tables.run_rows]
     pairs = contents.pairs_done(*record.metrics)[contents.tables.pair_rows]
     failed = f", {len(failures):,} failed" if (failures := contents.failures()) else ""

@@ -6,8 +6,8 @@ blocks of roads. Traffic passes only between neighbouring blocks, so each step c
 
 import numpy as np
 
-from sensi import jit
-from sensi.traffic.lanes import Lanes, everywhere, load, part, pick, store, zero_below
+from sensi.jit import lean_kernel, part
+from sensi.traffic.lanes import Lanes, everywhere, load, pick, store, zero_below
 from sensi.traffic.packed import (
     DELAY,
     ENTERED,
@@ -130,7 +130,7 @@ def _observe(step: int, output: int, wiring: Wiring, laws: Laws, state: State, f
             outputs[lane, output, DELAY] += pick(time_to_go, lane)
 
 
-@jit.kernel(_nrt=False, no_cfunc_wrapper=True)
+@lean_kernel
 def advance(
     step: int,
     stop: int,

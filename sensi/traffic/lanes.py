@@ -12,13 +12,9 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from sensi import jit
 from sensi.traffic.packed import LANES
 
 Lanes = Any
-
-# For the parts of a kernel, which allocate nothing and are never called from Python.
-part = jit.inline(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sensi.traffic.lanes import Lanes, everywhere, load, part, store
+from sensi.jit import part
+from sensi.traffic.lanes import Lanes, everywhere, load, store
 from sensi.traffic.packed import Controls, Floats, Indices, Laws, Lights, State, Wiring
 
 _NEARLY_ZERO = 1e-200

@@ -3,11 +3,11 @@
 Both are made feasible here, so the true distance lies between the bounds whatever the solver did.
 """
 
-from sensi.transport.compiled import step
+from sensi.jit import part
 from sensi.transport.problem import Floats, Problem
 
 
-@step
+@part
 def bounds(
     problem: Problem, a: Floats, b: Floats, flows: Floats, potentials: Floats, noise: float, surplus: Floats
 ) -> tuple[float, float]:
@@ -36,12 +36,12 @@ def bounds(
     return lower / steepest, upper
 
 
-@step
+@part
 def _within(value: float, limit: float) -> float:
     return min(max(value, -limit), limit)
 
 
-@step
+@part
 def _along_road(
     problem: Problem, road: int, a: Floats, b: Floats, flow: float, drop: float, noise: float
 ) -> tuple[float, float, float, float]:
@@ -75,6 +75,6 @@ def _along_road(
     return cost * length, worth, 1 + abs(tilt), gained
 
 
-@step
+@part
 def _sign(flow: float, noise: float) -> float:
     return (1.0 if flow > noise else 0.0) - (1.0 if flow < -noise else 0.0)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sensi.transport.compiled import step
+from sensi.jit import part
 from sensi.transport.graph import Links
 from sensi.transport.problem import Floats, Ints, Problem
 
@@ -32,7 +32,7 @@ def new_curves(problem: Problem, links: Links) -> Curves:
     return Curves(table, np.empty(np.diff(problem.starts).max() + 1, np.int64), flows, drops)
 
 
-@step
+@part
 def draw_curves(
     problem: Problem, links: Links, curves: Curves, a: Floats, b: Floats, scale: float, supplies: Ints
 ) -> None:
@@ -56,7 +56,7 @@ def draw_curves(
         _draw_bundle(curves.table, links.places[len(links.halves) + bundle], one, other)
 
 
-@step
+@part
 def _sort(keys: Ints, count: int) -> None:
     """Shell's sort, which on a road of few cells is plain insertion."""
     gap = 1
@@ -72,7 +72,7 @@ def _sort(keys: Ints, count: int) -> None:
         gap //= 3
 
 
-@step
+@part
 def _draw_road(table: Ints, start: int, keys: Ints, cells: int, half: int) -> None:
     place, previous, slope = np.int64(start), -ENDLESS, -2 * half * cells
     table[place], table[place + 1] = previous, slope
@@ -84,7 +84,7 @@ def _draw_road(table: Ints, start: int, keys: Ints, cells: int, half: int) -> No
     table[place + 2] = ENDLESS
 
 
-@step
+@part
 def _draw_bundle(table: Ints, start: int, one_start: int, other_start: int) -> None:
     """Links side by side share a slope and add their flows. The shorter one bounds the slope."""
     place, slope = np.int64(start), max(table[one_start + 1], table[other_start + 1])
@@ -100,7 +100,7 @@ def _draw_bundle(table: Ints, start: int, one_start: int, other_start: int) -> N
     table[place + 2] = ENDLESS
 
 
-@step
+@part
 def point_at(table: Ints, start: int, slope: int) -> int:
     """The place of a curve's first breakpoint that is followed by this slope or more, or else of its last."""
     place = start + 2
@@ -109,7 +109,7 @@ def point_at(table: Ints, start: int, slope: int) -> int:
     return place
 
 
-@step
+@part
 def share_out(links: Links, curves: Curves) -> None:
     """Divide each bundle's flow between its two links, so that both are at their best for its drop."""
     for bundle in range(len(links.pairs) - 1, -1, -1):

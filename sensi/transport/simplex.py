@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sensi.jit import lean_kernel, part
 from sensi.transport.certificate import bounds
-from sensi.transport.compiled import entry, step
 from sensi.transport.curves import Curves, draw_curves, new_curves, share_out
 from sensi.transport.graph import WHOLE, Arcs, Links
 from sensi.transport.pivots import Scratch, Tree, load, new_tree, optimise, plant
@@ -35,7 +35,7 @@ def solve(problem: Problem, links: Links, arcs: Arcs, a: Floats, b: Floats, rows
     return results
 
 
-@entry
+@lean_kernel
 def _solve(
     problem: Problem,
     links: Links,
@@ -68,7 +68,7 @@ def _solve(
             results[0, pair, time], results[1, pair, time], results[2, pair, time] = lower, upper, l1
 
 
-@step
+@part
 def _l1(problem: Problem, a: Floats, b: Floats) -> float:
     total = 0.0
     for road in range(len(problem.steps)):
@@ -79,7 +79,7 @@ def _l1(problem: Problem, a: Floats, b: Floats) -> float:
     return total
 
 
-@step
+@part
 def _read_answer(links: Links, arcs: Arcs, curves: Curves, tree: Tree, unit: float, answer: Answer) -> None:
     for arc in range(len(arcs.links)):
         curves.flows[arcs.links[arc]] = tree.flows[arc]

@@ -151,6 +151,11 @@ def test_damage_to_any_kind_of_file_is_mended(run, original, store):
         np.testing.assert_array_equal(data["fields"], original.fields)
 
 
+def test_a_store_without_a_chunk_says_that_it_is_incomplete(store):
+    (store / "fields/c.2.0.0").unlink()
+    assert "incomplete" in describe_store(store)[0]
+
+
 def test_a_store_without_a_receipt_says_that_it_is_incomplete(store):
     (store / "record/tiles/0.json").unlink()
     assert "incomplete" in describe_store(store)[0]

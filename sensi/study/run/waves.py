@@ -83,6 +83,10 @@ class Waves:
         except (KilledWorker, CancelledError, TimeoutError):
             self._check_scheduler()
             self._retry(task)
+        except (StudyError, OSError):
+            raise
+        except Exception as error:
+            raise StudyError(f"a '{task.name}' task failed with {type(error).__name__}: {error}") from error
         else:
             task.on_done(result, seconds)
         task.future = task.after = None

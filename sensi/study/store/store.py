@@ -14,7 +14,7 @@ import zarr
 from numpy.typing import NDArray
 from zarr.codecs import BytesCodec, Crc32cCodec
 
-from sensi.cluster.storage import absolute, filesystem, is_local, write_bytes
+from sensi.cluster.storage import absolute, filesystem, is_local, redact, write_bytes
 from sensi.errors import InputError, StudyError
 from sensi.study.store.record import FORMAT_VERSION, Record
 
@@ -58,6 +58,8 @@ class Store:
             return bytes(self._files.cat_file(f"{self._root}/{name}"))
         except (FileNotFoundError, NotADirectoryError):
             return None
+        except Exception as error:  # each file system has errors of its own
+            raise StudyError(redact(f"can't read {self.url}: {error}. Check the address and the access.")) from error
 
     def read_folder(self, name: str) -> dict[str, bytes]:
         """The JSON files in a folder, by their stems."""
