@@ -1,5 +1,6 @@
 """Runs every spec in this folder, and draws the paper's figures: python studies/paper/reproduce.py [FOLDER]"""
 
+import logging
 import shutil
 import sys
 from pathlib import Path
@@ -118,7 +119,7 @@ def main(out):
     style.use("tableau-colorblind10")
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
     with (
-        LocalCluster(threads_per_worker=1, silence_logs="error", **loopback) as cluster,
+        LocalCluster(threads_per_worker=1, silence_logs=logging.ERROR, **loopback) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
         for figures in (

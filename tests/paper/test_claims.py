@@ -1,7 +1,11 @@
 """The paper's claims that hold, from the specs in studies/paper."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
+from matplotlib.image import imread
 
 import sensi
 from tests.needs import ROOT
@@ -67,3 +71,10 @@ def test_all_junctions_match_a_separate_transcription_and_not_the_claim(distance
 
 def test_a_closure_grows_with_size(distances):
     assert distances("closure", times=[55]).ravel() == pytest.approx([0.52, 0.71, 0.80], abs=0.005)
+
+
+def test_one_command_draws_every_figure_of_the_manual(tmp_path):
+    subprocess.run([sys.executable, ROOT / "studies/paper/reproduce.py", tmp_path], check=True)
+    drawn, shown = ({path.name for path in folder.glob("*.png")} for folder in (tmp_path, ROOT / "docs/images/paper"))
+    assert drawn == shown
+    assert all(imread(tmp_path / name).std() > 0.05 for name in drawn)
