@@ -123,7 +123,8 @@ def _size(result: Result) -> Iterator[str]:
     typical = runs.median()
     if (largest := typical.max()) > 0:
         time = typical.idxmax()
-        worse = f" One in ten differs by over {_amount(runs[time].quantile(0.9))}." * bool(len(result.draws))
+        far = f"{_amount(runs[time].quantile(0.9))} {units.length}"
+        worse = f" One in ten differs by over {far}." * bool(len(result.draws))
         yield (
             f"At {units.when(time)}, when it is largest, {what} differs from the nominal forecast by "
             f"{_amount(largest)} {units.length}{units.per_vehicle}: that far the vehicles would have to be moved, "

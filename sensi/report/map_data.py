@@ -49,7 +49,7 @@ def map_data(result: Result, first_time: float) -> dict[str, Any]:
     if len(moments) < len(result.times):
         remarks.append(f"It shows {len(moments)} of the {len(result.times)} output times.")
     if factors < result.maps.sizes["factor"]:
-        remarks.append(f"It shows where the first {factors} inputs act.")
+        remarks.append(f"The menu has the {factors} leading inputs.")
     return {
         "points": _packed(np.concatenate(lines) - origin, "<f4"),
         "starts": _packed(np.cumsum([0, *map(len, lines)]), "<u4"),

@@ -58,7 +58,11 @@ class _Canvas:
         return self.ax.scatter(x, y, size * self.width, zorder=3, **style)
 
     def key(self, coloured: Any, title: str) -> None:
-        self.figure.colorbar(coloured, ax=self.ax, shrink=0.85).set_label(title, parse_math=False)
+        extend = "max" if np.nanmax(coloured.get_array()) > coloured.get_clim()[1] else "neither"
+        bar = self.figure.colorbar(coloured, ax=self.ax, shrink=0.85, extend=extend)
+        bar.set_label(title, parse_math=False)
+        if bar.solids is not None:
+            bar.solids.set_edgecolor("face")  # or browsers show seams between its bands
 
     def cells(self) -> Points:
         """(cell, end, xy)"""
