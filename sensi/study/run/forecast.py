@@ -13,7 +13,8 @@ TASK_SECONDS = 2.0  # short enough to lose, and long beside the few milliseconds
 COORDINATOR_SECONDS = 0.02  # of a task's time, per worker, so that many workers never wait for the client
 BLOCK_BYTES = 1 << 25
 LARGEST_BLOCK_BYTES = 1 << 28
-MOST_PIECES = 1200  # blocks, and tiles too; each is three files
+MOST_PIECES = 1200  # blocks, and tiles too, unless a large cluster needs more; each is three files
+PIECES_PER_THREAD = 4
 AUDIT_SHARE = 0.02  # of a study's time
 MOST_AUDITS = 32
 
@@ -43,14 +44,19 @@ def audits_for(study: Prepared, pairs: int) -> int:
 
 def choose_layout(study: Prepared, runs: int, pairs: int, threads: int) -> Layout:
     seconds = max(TASK_SECONDS, COORDINATOR_SECONDS * threads)
-    share = 1 / (4 * threads)
+    share = 1 / (PIECES_PER_THREAD * threads)
+
+    def least(items: int, seconds_each: float) -> int:
+        most_pieces = max(MOST_PIECES, min(PIECES_PER_THREAD * threads, items * seconds_each / seconds))
+        return math.ceil(items / most_pieces)
+
     block = min(seconds / run_seconds(study), BLOCK_BYTES / study.run_bytes, math.ceil(runs * share))
-    block = max(1, int(block), min(math.ceil(runs / MOST_PIECES), LARGEST_BLOCK_BYTES // study.run_bytes))
+    block = max(1, int(block), min(least(runs, run_seconds(study)), LARGEST_BLOCK_BYTES // study.run_bytes))
     batch = study.model.batch if study.model else 1
     if batch * study.run_bytes <= LARGEST_BLOCK_BYTES:  # a part of a batch costs as much as a whole one
         block = math.ceil(block / batch) * batch if runs >= batch else runs
     tile = min(seconds / pair_seconds(study), math.ceil(pairs * share))
-    return Layout(block, max(1, int(tile), math.ceil(pairs / MOST_PIECES)))
+    return Layout(block, max(1, int(tile), least(pairs, pair_seconds(study))))
 
 
 @dataclass(frozen=True)

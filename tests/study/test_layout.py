@@ -1,0 +1,33 @@
+"""The sizes of blocks and tiles, on a laptop and on a large cluster."""
+
+from types import SimpleNamespace
+
+import pytest
+
+from sensi.study.run.forecast import choose_layout
+
+
+def pieces(threads, runs, run_seconds, pairs, pair_seconds):
+    study = SimpleNamespace(
+        model=SimpleNamespace(seconds_per_run=run_seconds, batch=1),
+        transport=SimpleNamespace(seconds_per_distance=pair_seconds),
+        times=[1],
+        run_bytes=100_000,
+    )
+    block, tile = choose_layout(study, runs, pairs, threads)
+    return runs / block, pairs / tile
+
+
+@pytest.mark.parametrize("threads", [2, 1000])
+def test_quick_runs_make_few_files_on_any_cluster(threads):
+    assert 3 * sum(pieces(threads, 100_000, 0.002, 240_000, 0.002)) < 10_000
+
+
+def test_slow_runs_give_each_of_a_thousand_workers_several_long_tasks():
+    blocks, tiles = pieces(1000, 100_000, 1.0, 240_000, 0.5)
+    assert min(blocks, tiles) >= 4000
+    assert min(100_000 * 1.0 / blocks, 240_000 * 0.5 / tiles) >= 20
+
+
+def test_slow_runs_make_few_files_on_a_laptop():
+    assert 3 * sum(pieces(2, 100_000, 1.0, 240_000, 0.5)) < 10_000
