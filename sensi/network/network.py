@@ -21,7 +21,8 @@ class Note(NamedTuple):
 class Network:
     """One-way roads between junctions, each cut into equal cells.
 
-    Make one with `Network.manhattan`, `Network.from_tables` or `sensi.read_network`.
+    Make one with `Network.manhattan`, `Network.from_tables` or `sensi.read_network`. Don't edit its tables in
+    place, since what follows from them is cached: pass edited copies to `from_tables`.
 
     roads
         By road id: tail, head, length, cells, free_speed, capacity, jam_density (of all lanes together),

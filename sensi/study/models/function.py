@@ -15,7 +15,8 @@ from typing import Any
 from sensi.errors import InputError, did_you_mean, under
 from sensi.inputs.schema import parse
 from sensi.study.models.base import OwnModel, OwnModelSpec, Setting
-from sensi.study.models.own_code import code_hash, own_modules, pickle_with_own_modules
+from sensi.study.models.code_hash import code_hash
+from sensi.study.models.own_code import own_modules, pickle_with_own_modules
 
 _IMPORTING = threading.RLock()
 
