@@ -61,6 +61,12 @@ def measure_tile(job: Job, tile: int, wanted: Mask, blocks: Mapping[int, Receipt
     return Done(receipt, int(computed.sum()), seconds)
 
 
+def compile_solver(job: Job) -> None:
+    """Meanwhile the other workers compile the traffic kernel. Each then finds the other's in the cache."""
+    empty, rows = np.zeros((1, 1, len(job.study.network.cell_lengths))), np.empty(0, np.int64)
+    job.study.transport.between(empty, empty, rows, rows)
+
+
 def _groups(job: Job, tile: int, places: Ints, blocks: Mapping[int, Receipt]) -> Iterator[_Group]:
     size, pairs = job.runs_per_block, tile * job.pairs_per_tile + places
     (blocks_a, rows_a), (blocks_b, rows_b) = (np.divmod(runs[pairs], size) for runs in job.tables[1:3])

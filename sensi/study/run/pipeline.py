@@ -5,7 +5,7 @@ from collections import defaultdict
 from functools import partial
 
 from sensi.sensitivity.analysis import Estimate
-from sensi.study.run.distance import measure_tile
+from sensi.study.run.distance import compile_solver, measure_tile
 from sensi.study.run.estimate import estimate_so_far
 from sensi.study.run.planner import Plan
 from sensi.study.run.progress import Progress
@@ -26,8 +26,11 @@ class Pipeline:
         self._readers: dict[int, set[int]] = defaultdict(set)  # block -> unfinished tiles that read it
         self._awaited: dict[int, set[int]] = {}  # tile -> blocks that aren't there yet
         self._next_preview = time.monotonic() + _FIRST_PREVIEW_SECONDS
+        self._is_compiling = bool(plan.blocks and plan.tiles)
 
     def run(self) -> None:
+        if self._is_compiling:
+            self._waves.add(Task("compile", compile_solver, (), self._compiled))
         for block, wanted in self._plan.blocks.items():
             task = Task("simulate", simulate_block, (block, wanted), partial(self._simulated, block))
             task.arguments_after_kill = (block, wanted, True)
@@ -42,6 +45,11 @@ class Pipeline:
             self._discard_if_spent(block)
         self._waves.drain()
 
+    def _compiled(self, _: None, seconds: float) -> None:
+        self._is_compiling = False
+        for index in self._plan.tiles:
+            self._start_if_ready(index, None)
+
     def _simulated(self, block: int, done: Done, seconds: float) -> None:
         task = self._simulating.pop(block)
         self._contents.blocks[block] = done.receipt
@@ -55,7 +63,7 @@ class Pipeline:
         self._discard_if_spent(block)
 
     def _start_if_ready(self, index: int, after: Task | None) -> None:
-        if self._awaited[index] or (mass := self._contents.mass) is None:
+        if self._is_compiling or self._awaited[index] or (mass := self._contents.mass) is None:
             return
         tile = self._plan.tiles[index]
         receipts = {block: self._contents.blocks[block] for block in tile.blocks}
