@@ -3,8 +3,12 @@
 Both are made feasible here, so the true distance lies between the bounds whatever the solver did.
 """
 
+import numpy as np
+
 from sensi.jit import part
 from sensi.transport.problem import Floats, Problem
+
+_Sums = tuple[float, float, float, int, int]
 
 
 @part
@@ -52,29 +56,29 @@ def _along_road(
     """
     first, last, length = problem.starts[road], problem.starts[road + 1], problem.steps[road]
     noise += 1e-15 * abs(flow)
-    # Sums over the stretches, in cell lengths. The two at the ends are half as long.
-    gained, sign = 0.0, _sign(flow, noise)
-    cost, total, falling, moving, aligned = abs(flow) / 2, flow / 2, sign / 2, abs(sign) / 2, sign * flow / 2
-    moving_total, here = abs(sign) * flow / 2, flow
-    for cell in range(first, last):
+    # Sums over the stretches, in half cells: one for each end of the road, and two for each stretch between.
+    gained, sums = (a[first] - b[first]) * length, (0.0, 0.0, 0.0, 0, 0)
+    for cell in range(np.uint32(first + 1), last):
+        sums = _with_stretch(sums, flow + gained, noise)
         gained += (a[cell] - b[cell]) * length
-        here = flow + gained
-        weight = 0.5 if cell == last - 1 else 1.0
-        sign = _sign(here, noise) * weight
-        cost += abs(here) * weight
-        total += here * weight
-        falling += sign
-        moving += abs(sign)
-        aligned += sign * here
-        moving_total += abs(sign) * here
-    cells = last - first
-    still, missing = cells - moving, drop / length - falling
+    sums = 2 * sums[0], 2 * sums[1], 2 * sums[2], 2 * sums[3], 2 * sums[4]
+    cost, total, aligned, forward, backward = _with_stretch(_with_stretch(sums, flow, noise), flow + gained, noise)
+    halves = 2 * np.int64(last - first)
+    still, missing = halves - forward - backward, 2 * drop / length - (forward - backward)
     slope_if_still = _within(missing / still, 1.0) if still > 0 else 0.0
-    tilt = (missing - slope_if_still * still) / cells
-    worth = (aligned + slope_if_still * (total - moving_total) + tilt * total) * length - flow * drop
-    return cost * length, worth, 1 + abs(tilt), gained
+    tilt = (missing - slope_if_still * still) / halves
+    # Where there is no flow, the potential's slope is taken to be the worst that it could be.
+    worth = (aligned - abs(slope_if_still) * (cost - aligned) + tilt * total) * length / 2 - flow * drop
+    return cost * length / 2, worth, 1 + abs(tilt), gained
 
 
 @part
-def _sign(flow: float, noise: float) -> float:
-    return (1.0 if flow > noise else 0.0) - (1.0 if flow < -noise else 0.0)
+def _with_stretch(sums: _Sums, flow: float, noise: float) -> _Sums:
+    cost, total, aligned, forward, backward = sums
+    return (
+        cost + abs(flow),
+        total + flow,
+        aligned + (abs(flow) if abs(flow) > noise else 0.0),
+        forward + (flow > noise),
+        backward + (flow < -noise),
+    )

@@ -48,6 +48,10 @@ def draw_curves(
             gained += (a[first + cell] - b[first + cell]) * length
             keys[cell + 1] = 2 * np.int64(np.rint(gained * factor)) + 1
         keys[cells] -= 1
+        if keys[cells] < 0:  # most roads mainly gain or mainly lose, which leaves little to sort
+            for cell in range((cells + 1) // 2):
+                one, other = cell, cells - cell
+                keys[one], keys[other] = keys[other], keys[one]
         supplies[links.nodes[problem.heads[road]]] += np.int64(np.rint(gained * scale))
         _sort(keys, np.int64(cells + 1))
         _draw_road(curves.table, links.places[road], keys, cells, links.halves[road])
@@ -77,9 +81,10 @@ def _draw_road(table: Ints, start: int, keys: Ints, cells: int, half: int) -> No
     place, previous, slope = np.int64(start), -ENDLESS, -2 * half * cells
     table[place], table[place + 1] = previous, slope
     for index in range(cells + 1):
-        point = keys[index] >> 1
+        key = keys[index]
+        point = key >> 1
         place += 2 * (point != previous)
-        slope += 2 * half << (keys[index] & 1)
+        slope += 2 * half << (key & 1)
         table[place], table[place + 1], previous = point, slope, point
     table[place + 2] = ENDLESS
 
@@ -94,7 +99,8 @@ def _draw_bundle(table: Ints, start: int, one_start: int, other_start: int) -> N
         place += 2
         next_one, next_other = table[one + 1], table[other + 1]
         slope = min(next_one, next_other)
-        table[place], table[place + 1] = table[one] + table[other], slope
+        table[place] = table[one] + table[other]
+        table[place + 1] = slope
         one += 2 * (next_one == slope)
         other += 2 * (next_other == slope)
     table[place + 2] = ENDLESS
