@@ -20,7 +20,7 @@ MOST_AUDITS = 32
 
 _STORE_BYTES_PER_SECOND = 6e8
 _START_SECONDS = 6.0
-_WITH_ALL_CORES_BUSY = 1.35  # a worker's time, over that of its kernels alone on an idle machine
+_ON_A_USUAL_WORKER = 1.9  # times as long as the kernels' estimates, which are for a fast core of an idle machine
 _WORKER_BYTES = 3.5e8
 
 
@@ -110,7 +110,7 @@ def _forecast_one(study: Prepared, workers: int) -> Forecast:
         cells=len(study.network.cell_lengths),
         time_step=study.model.time_step if study.model else None,
         workers=workers,
-        seconds=_WITH_ALL_CORES_BUSY * work / workers,
+        seconds=_ON_A_USUAL_WORKER * work / workers,
         memory_per_worker=_WORKER_BYTES + cached + 3 * block_bytes + 2 * tables + 5000 * roads,
         disk=math.ceil(min(runs, study.kept_runs or runs) / block) * block_bytes + tables + per_road + 5e4,
     )
