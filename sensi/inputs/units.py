@@ -80,5 +80,4 @@ Length = Annotated[float, BeforeValidator(partial(quantity, dimension="length"))
 Time = Annotated[float, BeforeValidator(partial(quantity, dimension="time"))]
 Speed = Annotated[float, BeforeValidator(partial(quantity, dimension="speed"))]
 Flow = Annotated[float, BeforeValidator(partial(quantity, dimension="flow"))]
-Density = Annotated[float, BeforeValidator(partial(quantity, dimension="density"))]
 Number = Annotated[float, BeforeValidator(partial(quantity, dimension="plain number"))]
