@@ -10,10 +10,11 @@ from sensi.inputs.schema import parse_typed
 from sensi.inputs.units import UNITS, dimension_of, quantity
 from sensi.network.network import Network
 from sensi.network.select import select_junctions, select_roads
-from sensi.sensitivity.factors import FACTORS, Factor
+from sensi.sensitivity.factors import FACTORS, Factor, Integer
 
 _SELECT = {"junctions": select_junctions, "roads": select_roads}
 _NUMERIC_KEYS = ("low", "high", "mode", "mean", "std", "scale", "median", "nominal", "values")
+_LISTED_INTEGERS = 10_000
 
 
 @dataclass
@@ -33,6 +34,8 @@ class DeclaredFactors:
         ranges = {}
         for name, law in self.laws.items():
             values = [law.nominal_value(), *law.bounds(), *extra.get(name, [])]
+            if isinstance(law, Integer) and name not in self.places and law.high - law.low < _LISTED_INTEGERS:
+                values += range(law.low, law.high)  # it may stand for an id, and then each value is read apart
             if name in self.dimensions:
                 unit = next(iter(UNITS[self.dimensions[name]]))
                 values = [f"{float(value)!r} {unit}" for value in values]

@@ -165,3 +165,18 @@ def test_a_notebook_shows_names_as_text(run):
     html = run(grid(name="</script><b>"))._repr_html_()
     assert "&lt;/script&gt;&lt;b&gt;" in html
     assert "<td>sigma</td>" in html
+
+
+def test_an_integer_factor_names_a_road_as_a_choice_does(run):
+    def closing(law):
+        design = {"type": "sweep", "values": {"road": [2, 4, 5]}}
+        closures = [{"roads": "$road"}]
+        return grid(model={"type": "lwr", "initial": [{"density": 0.3}], "closures": closures}) | {
+            "factors": {"road": law | {"nominal": 1}},
+            "design": design,
+        }
+
+    by_integer = run(closing({"type": "integer", "low": 1, "high": 6}), "integer.zarr")
+    by_choice = run(closing({"type": "choice", "values": [1, 2, 3, 4, 5, 6]}), "choice.zarr")
+    np.testing.assert_array_equal(by_integer.fields, by_choice.fields)
+    assert by_integer.to_nominal().iloc[1:].min(axis=None) > 0.01
