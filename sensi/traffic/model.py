@@ -92,5 +92,5 @@ class LwrModel:
         network = self._scenario.network
         cells = network.cell_lengths.size
         per_step = 0.25e-9 * cells + 0.5e-9 * len(network.turns) + 2e-9 * len(network.roads)
-        per_step *= 1 + min(len(network.roads) / 20_000, 1.0)  # large networks wait for memory
+        per_step *= 1 + min(len(network.roads) / 10_000, 2.0)  # large networks wait for memory
         return self._clock.count * per_step + 2e-9 * cells * (self._times.size + 10) + 3e-5
