@@ -176,7 +176,7 @@ def compare(work, ours, peer, target):
     np.testing.assert_allclose(costs, peer_costs, rtol=1e-6)
     print(
         f"{work:32}{seconds / len(costs) * 1e3:9.3f}{peer_seconds / len(costs) * 1e3:10.1f}"
-        f"{peer_seconds / seconds:9,.0f}{target:>8}  {name}",
+        f"{peer_seconds / seconds:9,.1f}{target:>8}  {name}",
         flush=True,
     )
 
