@@ -10,7 +10,7 @@ demo: $(VENV)/.base
 	$(BIN)/sensi run studies/quickstart.yaml --out out/quickstart.zarr
 
 test: $(VENV)/.full
-	$(BIN)/python -m pytest -n 2 -m "not long"
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not long"
 
 test-long: $(VENV)/.full
 	$(BIN)/python -m pytest -m long
@@ -38,6 +38,7 @@ $(VENV)/.base: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) .
 	touch $@
 
+# Most of the test tools' modules are never imported, so they aren't compiled.
 $(VENV)/.full: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) ".[test,lint]"
+	$(INSTALL) ".[test,lint]" --no-compile
 	touch $@ $(VENV)/.base
