@@ -38,7 +38,6 @@ $(VENV)/.base: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) .
 	touch $@
 
-# Most of the test tools' modules are never imported, so they aren't compiled.
 $(VENV)/.full: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) ".[test,lint]" --no-compile
+	$(INSTALL) ".[test,lint]"
 	touch $@ $(VENV)/.base
