@@ -1,6 +1,7 @@
 """Selectors: the roads or junctions that a rule is about, as sorted positions."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,26 @@ _DIRECTIONS = ("rightward", "leftward", "upward", "downward")
 _CENTRE = ("centre", "center")
 _ROAD_WORDS = ("all", *_DIRECTIONS, "centre", "entries", "exits")
 _JUNCTION_WORDS = ("all", "centre", "odd", "even", "forks")
+
+
+@dataclass(frozen=True)
+class Verbatim:
+    """An id or a name that is only that, though it may read `all` or `$x`."""
+
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
+def is_id(network: Network, text: str) -> bool:
+    return text in network.road_places or text in network.junction_places
+
+
+def is_label(network: Network, text: str) -> bool:
+    """Whether this is an id, a name or a class in the network."""
+    columns = (_folded(network.roads[column]) for column in ("name", "road_class"))
+    return is_id(network, text) or any(column.eq(text.casefold()).any() for column in columns)
 
 
 def road_positions(network: Network, ids: Sequence[Any]) -> Positions:

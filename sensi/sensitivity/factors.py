@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
 from sensi.errors import InputError, did_you_mean, under
 from sensi.inputs.schema import Schema, parse
@@ -25,6 +25,7 @@ from sensi.sensitivity.values import (
     whole,
 )
 
+MOST_IDS = 10_000
 TAIL = 1e-9  # unbounded laws stop this far from each end, in probability
 Positive = Annotated[Number, Field(gt=0)]
 ExactInteger = Annotated[Whole, Field(ge=-LARGEST_EXACT_INTEGER, le=LARGEST_EXACT_INTEGER)]
@@ -42,9 +43,17 @@ class Factor(Schema):
     discrete: ClassVar[bool] = False
 
     @property
-    def ordered(self) -> bool:
-        """Whether a difference of codes means anything."""
+    def has_order(self) -> bool:
+        """Whether a difference of codes means anything. It doesn't for words, nor for numbers that are ids."""
         return True
+
+    @property
+    def value_count(self) -> float:
+        return math.inf
+
+    def probabilities(self) -> dict[float, float] | None:
+        """By code, if a value can't be judged by its neighbours: it has no order, or a weight of its own."""
+        return None
 
     def quantile(self, shares: Floats) -> Floats:
         """The codes below which these shares of the law lie."""
@@ -158,13 +167,35 @@ class TruncatedNormal(_Between):
 
 
 class Integer(_Between):
-    """Every whole number from `low` to `high`, both included, is equally likely."""
+    """Every whole number from `low` to `high`, both included, is equally likely.
+
+    `ordered=False` says that they are ids, so that neighbours are no more alike than any others.
+    """
 
     type: Literal["integer"] = "integer"
     low: ExactInteger
     high: ExactInteger
     nominal: Whole | None = None
+    ordered: StrictBool = True
     discrete: ClassVar[bool] = True
+
+    @property
+    def has_order(self) -> bool:
+        return self.ordered
+
+    @property
+    def value_count(self) -> float:
+        return self.high - self.low + 1
+
+    def probabilities(self) -> dict[float, float] | None:
+        if self.ordered:
+            return None
+        return dict.fromkeys(map(float, range(self.low, self.high + 1)), 1 / self.value_count)
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        if not self.ordered and self.value_count > MOST_IDS:
+            raise InputError(f"a factor may stand for {MOST_IDS:,} ids at most. Narrow it.", ("high",))
 
     def _inverse(self, shares: Floats) -> Floats:
         return self.low + np.ceil(shares * (self.high - self.low + 1)) - 1
@@ -217,22 +248,42 @@ class Weibull(_Unbounded):
 
 
 class Choice(Factor):
-    """One of `values`, which may be any JSON. If null is among them, it is the default nominal value."""
+    """One of `values`, which may be any JSON. If null is among them, it is the default nominal value.
+
+    Numbers are ordered by size, unless `ordered=False` says that they are ids.
+    """
 
     type: Literal["choice"] = "choice"
     values: Annotated[list[Any], BeforeValidator(plain)]
     weights: list[Positive] | None = None
     nominal: Plain = None
+    ordered: StrictBool = True
     discrete: ClassVar[bool] = True
 
+    @property
+    def has_order(self) -> bool:
+        return self.ordered and self.is_numeric
+
+    @property
+    def value_count(self) -> float:
+        return len(self.values)
+
+    def probabilities(self) -> dict[float, float] | None:
+        if self.has_order and self.weights is None and len(self.values) > 2:
+            return None
+        weights = np.array(self.weights or [1.0] * len(self.values))
+        weights /= weights.max()
+        return dict(zip(self._by_code, (weights / weights.sum()).tolist(), strict=True))
+
     @cached_property
-    def ordered(self) -> bool:
+    def is_numeric(self) -> bool:
+        """Whether each value is its own code. Otherwise its place in `values` is."""
         numbers = all(is_number(value) and abs(value) <= LARGEST_EXACT_INTEGER for value in self.values)
         return numbers or all(isinstance(value, bool) for value in self.values)
 
     @cached_property
     def _by_code(self) -> dict[float, Any]:
-        return {float(value if self.ordered else place): value for place, value in enumerate(self.values)}
+        return {float(value if self.is_numeric else place): value for place, value in enumerate(self.values)}
 
     @cached_property
     def _by_value(self) -> dict[Any, float]:

@@ -1,7 +1,7 @@
 """The factors of a spec: their units, their `$name` uses, and one factor per junction or road."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,12 +9,13 @@ from sensi.errors import InputError, Key, did_you_mean, under
 from sensi.inputs.schema import parse_typed
 from sensi.inputs.units import UNITS, dimension_of, quantity
 from sensi.network.network import Network
-from sensi.network.select import select_junctions, select_roads
+from sensi.network.select import Verbatim, is_id, is_label, select_junctions, select_roads
 from sensi.sensitivity.factors import FACTORS, Factor, Integer
+from sensi.traffic.rules import SELECTOR_KEYS
 
 _SELECT = {"junctions": select_junctions, "roads": select_roads}
 _NUMERIC_KEYS = ("low", "high", "mode", "mean", "std", "scale", "median", "nominal", "values")
-_LISTED_INTEGERS = 10_000
+_LIKE_A_LABEL = re.compile(r"\d+[SMHDd]")  # a southbound road, or a model in 2d: nobody writes an amount so
 
 
 @dataclass
@@ -27,15 +28,15 @@ class DeclaredFactors:
     families: dict[str, list[str]] = field(default_factory=dict)  # declared name -> expanded names
 
     def is_numeric(self, name: str) -> bool:
-        return name in self.laws and self.laws[name].ordered
+        return name in self.laws and self.laws[name].has_order
 
     def ranges(self, extra: Mapping[str, list[Any]]) -> dict[str, list[Any]]:
         """Each factor's nominal value and bounds, with units so that the model can check their dimension."""
         ranges = {}
         for name, law in self.laws.items():
             values = [law.nominal_value(), *law.bounds(), *extra.get(name, [])]
-            if isinstance(law, Integer) and name not in self.places and law.high - law.low < _LISTED_INTEGERS:
-                values += range(law.low, law.high)  # it may stand for an id, and then each value is read apart
+            if isinstance(law, Integer) and not law.has_order:
+                values += range(law.low, law.high)  # a rule is read apart for each id
             if name in self.dimensions:
                 unit = next(iter(UNITS[self.dimensions[name]]))
                 values = [f"{float(value)!r} {unit}" for value in values]
@@ -43,13 +44,17 @@ class DeclaredFactors:
         return ranges
 
 
-def declare_factors(specs: Mapping[str, Any], network: Network) -> DeclaredFactors:
+def declare_factors(specs: Mapping[str, Any], network: Network, rules: Mapping[str, Any] | None) -> DeclaredFactors:
+    """`rules` is the spec of the traffic model, which shows what each factor stands for; None for another model."""
     declared = DeclaredFactors()
+    ids = {name for key, name in references(rules) if _is_selector(key)}
     for name, spec in specs.items():
         with under(name):
             if not name.strip():
                 raise InputError("a factor needs a name.")
-            spec, dimension = _without_units(spec)
+            if name in ids and isinstance(spec, Mapping) and spec.get("type") in ("integer", "choice"):
+                spec = {**spec, "ordered": False}
+            spec, dimension = (spec, None) if _lists_labels(spec, network, rules) else _without_units(spec)
             law = parse_typed(FACTORS, spec)
             members: Mapping[str, tuple[str, Any] | None] = {name: None}
             if law.per is not None:
@@ -65,6 +70,18 @@ def declare_factors(specs: Mapping[str, Any], network: Network) -> DeclaredFacto
             if dimension and dimension != "plain number":
                 declared.dimensions[member] = dimension
     return declared
+
+
+def _is_selector(key: Key) -> bool:
+    return any(part in SELECTOR_KEYS for part in key[1:])  # the first part is the kind of rule
+
+
+def _lists_labels(spec: Any, network: Network, rules: Mapping[str, Any] | None) -> bool:
+    """Whether a choice's values are text, though some may read as amounts. With rules, their use has settled it."""
+    if not isinstance(spec, Mapping) or not isinstance(values := spec.get("values"), list):
+        return False
+    looks = (_LIKE_A_LABEL.fullmatch(text) or is_id(network, text) for _, text in texts(values))
+    return spec.get("ordered") is False or (rules is None and any(looks))
 
 
 def _without_units(spec: Any) -> tuple[Any, str | None]:
@@ -116,6 +133,16 @@ def texts(value: Any, key: Key = ()) -> Iterator[tuple[Key, str]]:
 def references(value: Any) -> Iterator[tuple[Key, str]]:
     """Every `$name` inside `value`, with its key."""
     return ((key, text[1:]) for key, text in texts(value) if text.startswith("$"))
+
+
+def with_verbatim_labels(value: Any, factors: Collection[str], network: Network, key: Key = ()) -> Any:
+    """A copy of the rules in which a selector's `$x` is text, if the network has that label and no factor has."""
+    if isinstance(value, Mapping):
+        return {part: with_verbatim_labels(item, factors, network, (*key, part)) for part, item in value.items()}
+    if isinstance(value, list):
+        return [with_verbatim_labels(item, factors, network, (*key, place)) for place, item in enumerate(value)]
+    is_unknown = isinstance(value, str) and value.startswith("$") and value[1:] not in factors
+    return Verbatim(value) if is_unknown and _is_selector(key) and is_label(network, value) else value
 
 
 def check_references(model: Mapping[str, Any], declared: DeclaredFactors) -> None:
@@ -175,7 +202,7 @@ def _repeat(
             f"this leaves {names[0]}[{left_out[0]}] unused. Move the selection to the factor, as per: {{{kind}: ...}}.",
             (kind,),
         )
-    return [{**_renamed(rule, names, place), kind: [place]} for _, place in places]
+    return [{**_renamed(rule, names, place), kind: [Verbatim(str(place))]} for _, place in places]
 
 
 def _renamed(value: Any, names: list[str], place: Any) -> Any:

@@ -86,7 +86,7 @@ def prepare(data: Mapping[str, Any], folder: Path) -> Prepared:
                 "Take fewer output times or longer cells."
             )
     with under("factors"):
-        declared = declare_factors(spec.factors, network)
+        declared = declare_factors(spec.factors, network, model_spec if kind == "lwr" else None)
     with under("design"):
         design = _design(spec.design, declared, kind)
         sample = sample_of(design, declared.laws, folder)

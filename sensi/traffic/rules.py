@@ -26,7 +26,8 @@ from sensi.traffic.values import FLAG, PLAIN, Ranges, Runs, Value, factor_name, 
 MAX_ALTERNATIVES = 200_000
 MAX_BARE_FLOW = 20.0  # veh/s: some 40 lanes. A larger number without a unit was meant per hour.
 
-_NOT_NUMBERS = {"type", "roads", "junctions", "to", "table", "profile"}
+SELECTOR_KEYS = ("roads", "junctions", "to")
+_NOT_NUMBERS = {"type", "table", "profile", *SELECTOR_KEYS}
 
 Mask = NDArray[np.bool_]
 

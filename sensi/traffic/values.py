@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sensi.errors import InputError, Key, did_you_mean, under
-from sensi.inputs.units import dimension_of, quantity
+from sensi.inputs.units import quantity
 
 Ranges = Mapping[str, Sequence[Any]]
 
@@ -29,13 +29,10 @@ def factor_name(value: object, ranges: Ranges, key: Key) -> str | None:
 
 
 def token(value: Any) -> Hashable:
-    """Equal for values that mean the same, such as 60, 60.0 and `1 min`."""
+    """A hashable stand-in for a choice's value. Text stays text: `101S` may be a road."""
     if isinstance(value, Mapping):
         return frozenset((str(key), token(item)) for key, item in value.items())
-    if isinstance(value, list | tuple):
-        return tuple(map(token, value))
-    dimension = dimension_of(value)
-    return quantity(value, dimension) if dimension else value
+    return tuple(map(token, value)) if isinstance(value, list | tuple) else value
 
 
 def _number(value: object, dimension: str) -> float:

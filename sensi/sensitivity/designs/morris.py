@@ -9,7 +9,6 @@ from pydantic import Field, model_validator
 
 from sensi.errors import InputError, StudyError
 from sensi.sensitivity.designs.base import Factors, Sampled, check_size, collect, unit_problem
-from sensi.sensitivity.factors import Choice
 from sensi.sensitivity.sample import Sample, groups_of
 from sensi.sensitivity.values import Floats, Ints, Whole
 
@@ -53,9 +52,10 @@ class Morris(Sampled):
     def _grid(self, factors: Factors) -> Floats:
         grid = np.array([factor.levels(self.levels) for factor in factors.values()])
         for (name, factor), codes in zip(factors.items(), grid, strict=True):
-            if isinstance(factor, Choice) and not factor.ordered and len(set(codes)) < len(factor.values):
-                reach = f"{len(set(codes))} of the {len(factor.values)} values of '{name}'"
-                raise InputError(f"{self.levels} levels reach only {reach}. Raise levels.", ("levels",))
+            if not factor.has_order and len(set(codes)) < factor.value_count:
+                reach = f"{len(set(codes))} of the {factor.value_count} values of '{name}', which have no order"
+                fix = "Raise levels, or use a sobol design."
+                raise InputError(f"{self.levels} levels reach only {reach}. {fix}", ("levels",))
         return grid
 
     def _walks(self, factors: Factors) -> NDArray[np.int16]:

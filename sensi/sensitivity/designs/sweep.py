@@ -43,7 +43,7 @@ def _listed(values: Any) -> list[Any]:
 
 
 class Sweep(Design):
-    """Without `values`, a choice takes all its other values, and any other factor `levels` quantiles."""
+    """Without `values`, a choice or an id takes all its other values, and any other factor `levels` quantiles."""
 
     type: Literal["sweep"] = "sweep"
     values: dict[str, Plain] | None = Field(default=None, min_length=1)
@@ -83,6 +83,8 @@ class Sweep(Design):
         nominal = factor.encode(factor.nominal_value())
         if isinstance(factor, Choice):
             return [code for code in map(factor.encode, factor.values) if code != nominal]
+        if (ids := factor.probabilities()) is not None:
+            return [code for code in ids if code != nominal]
         levels = np.unique(factor.levels(self.levels))
         return levels[np.abs(levels - nominal) > 1e-12 * np.ptp(levels)].tolist()
 

@@ -12,7 +12,7 @@ import numpy as np
 from sensi.sensitivity.methods.base import Case
 from sensi.sensitivity.methods.given_data import GivenData, Input, Scorer, scalar_scorer, sorted_rows
 from sensi.sensitivity.sample import Sample
-from sensi.sensitivity.values import Floats
+from sensi.sensitivity.values import Floats, Ints
 
 _GRID_POINTS = 100
 _MANY_TIES = 0.1
@@ -52,7 +52,16 @@ def _class_count(rows: int) -> int:
 def _score(y: Floats, inputs: Iterator[Input]) -> Floats:
     from sensi.sensitivity.methods.density import density_gaps
 
-    count = y.shape[1]
-    edges = np.linspace(0, count, _class_count(count) + 1).astype(np.int64)
-    orders = np.array([sorted_rows(one.codes[:, 0]) for one in inputs], np.int32)
-    return np.array([density_gaps(row, orders, edges, _GRID_POINTS) for row in y]).T[:, None]
+    def gaps(orders: list[Ints], edges: Ints) -> Floats:
+        stacked = np.array(orders, np.int32)
+        return np.array([density_gaps(row, stacked, edges, _GRID_POINTS) for row in y]).T
+
+    count, orders, by_value = y.shape[1], [], {}
+    for place, one in enumerate(inputs):
+        orders.append(sorted_rows(one.codes[:, 0]))
+        if one.is_unordered:
+            by_value[place] = np.append(0, np.unique(one.codes, return_counts=True)[1].cumsum())
+    scores = gaps(orders, np.linspace(0, count, _class_count(count) + 1).astype(np.int64))
+    for place, edges in by_value.items():
+        [scores[place]] = gaps([orders[place]], edges)
+    return scores[:, None]

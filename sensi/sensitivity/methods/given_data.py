@@ -30,6 +30,11 @@ class Input(NamedTuple):
     def at(self, rows: Ints) -> "Input":
         return self._replace(codes=self.codes[rows])
 
+    @property
+    def is_unordered(self) -> bool:
+        """Whether sorting by the first member would put unlike values side by side. Two values sort either way."""
+        return not self.ordered[0] and self.levels[0] > 2
+
 
 class Scorer(NamedTuple):
     score: Callable[[Ints, Iterator[Input]], Floats]  # rows, inputs at them -> (input, statistic, time)
@@ -92,7 +97,7 @@ def _inputs(case: Case) -> list[Input]:
     laws, inputs = list(case.sample.factors.values()), []
     for columns in case.sample.groups.values():
         codes = case.sample.runs[case.blocks, columns]
-        ordered = tuple(laws[column].ordered for column in columns)
+        ordered = tuple(laws[column].has_order for column in columns)
         counts = [len(np.unique(member)) for member in codes.T]
         few = min(_FEW_VALUES, len(codes) // 4)
         levels = tuple(n if n <= few or not order else 0 for n, order in zip(counts, ordered, strict=True))

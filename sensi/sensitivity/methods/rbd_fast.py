@@ -39,7 +39,7 @@ class RbdFastIndices(GivenData):
         harmonics = _harmonics(case.sample)
 
         def score(y: Floats, inputs: Iterator[Input]) -> Floats:
-            return np.array([[_first_order(one.codes[:, 0], y, harmonics)] for one in inputs])
+            return np.array([[_first_order(one, y, harmonics)] for one in inputs])
 
         return scalar_scorer(case, score)
 
@@ -52,13 +52,20 @@ def _harmonics(sample: Sample) -> int:
     return getattr(sample.design, "harmonics", 10)
 
 
-def _first_order(x: Floats, y: Floats, harmonics: int) -> Floats:
+def _first_order(one: Input, y: Floats, harmonics: int) -> Floats:
+    x = one.codes[:, 0]
     count, order = len(x), sorted_rows(x)
-    if x[order[0]] == x[order[-1]]:
+    starts = np.append(0, np.flatnonzero(np.diff(x[order])) + 1)
+    if len(starts) == 1 or (one.is_unordered and len(starts) == count):
         return np.zeros(len(y))
-    there_and_back = np.concatenate([order[::2], order[1::2][::-1]])
-    spectrum = np.fft.rfft(y.take(there_and_back, axis=1))[:, 1 : harmonics + 1]
-    explained = 2 * (np.abs(spectrum) ** 2).sum(axis=1) / count**2
-    by_chance = 2 * harmonics / count
+    if one.is_unordered:  # no curve runs through ids, so this is the variance of their means
+        sums = np.add.reduceat(y.take(order, axis=1) - y.mean(axis=1, keepdims=True), starts, axis=1)
+        explained = (sums**2 / np.diff(starts, append=count)).sum(axis=1) / count
+        by_chance = (len(starts) - 1) / (count - 1)
+    else:
+        there_and_back = np.concatenate([order[::2], order[1::2][::-1]])
+        spectrum = np.fft.rfft(y.take(there_and_back, axis=1))[:, 1 : harmonics + 1]
+        explained = 2 * (np.abs(spectrum) ** 2).sum(axis=1) / count**2
+        by_chance = 2 * harmonics / count
     share = ratio(explained, y.var(axis=1) * (np.ptp(y, axis=1) > 0), otherwise=by_chance)
     return (share - by_chance) / (1 - by_chance)

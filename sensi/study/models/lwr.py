@@ -7,7 +7,7 @@ import numpy as np
 
 from sensi.errors import InputError, StudyError, under
 from sensi.inputs.schema import Schema
-from sensi.study.factors import check_references, expand_rules
+from sensi.study.factors import check_references, expand_rules, with_verbatim_labels
 from sensi.study.models.base import Model, Runs, Setting, Simulated
 from sensi.traffic.model import LwrModel
 
@@ -31,9 +31,10 @@ class LWR(Schema):
 
 class TrafficModel(Model):
     def __init__(self, spec: Mapping[str, Any], setting: Setting) -> None:
-        check_references(spec, setting.factors)
+        rules = with_verbatim_labels(spec, setting.factors.families, setting.network)
+        check_references(rules, setting.factors)
         with under("model"):
-            expanded, origins = expand_rules(spec, setting.factors, setting.network)
+            expanded, origins = expand_rules(rules, setting.factors, setting.network)
             try:
                 self._lwr = LwrModel(expanded, setting.network, setting.times, setting.ranges, setting.folder)
             except InputError as error:

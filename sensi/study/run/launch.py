@@ -137,7 +137,7 @@ class Launch:
         record = self._record = record_for(study, old, layout)
         tables = stored_tables(self._store, study).with_runs(study.sample.runs, study.sample.rows, study.sample.draws())
         tables = tables.with_pairs(pairs, record.runs_per_block)
-        keys = ("design", "analysis", "methods", "metrics", "kept_runs")
+        keys = ("factors", "design", "analysis", "methods", "metrics", "kept_runs")
         if old is None or any(getattr(old, key) != getattr(record, key) for key in keys):
             added = [method for method in record.added_methods if method in study.methods]
             self._save(state="incomplete", error=None, stopping=None, added_methods=added)

@@ -35,7 +35,8 @@ def identity_of(study: Prepared) -> dict[str, str]:
         "model": study.model.identity,
         "times": study.times.tolist(),
         "factors": [
-            [name, law.type, law.model_dump(mode="json", exclude_defaults=True)] for name, law in study.factors.items()
+            [name, law.type, law.model_dump(mode="json", exclude={"ordered"}, exclude_defaults=True)]
+            for name, law in study.factors.items()
         ],
         "design": [
             study.design.type,
@@ -81,6 +82,7 @@ def record_for(study: Prepared, old: Record | None, layout: Layout) -> Record:
     present: dict[str, Any] = {
         "name": study.name,
         "spec": study.spec,
+        "factors": {name: plain(law) for name, law in study.factors.items()},
         "design": study.design.model_dump(mode="json"),
         "analysis": study.analysis.model_dump(mode="json"),
         "methods": list(study.methods),
@@ -105,7 +107,6 @@ def record_for(study: Prepared, old: Record | None, layout: Layout) -> Record:
         times=study.times.tolist(),
         identity=identity_of(study),
         code=study.model.code,
-        factors={name: plain(law) for name, law in study.factors.items()},
         places={name: list(place) for name, place in study.places.items()},
         outputs=list(study.outputs),
         distance={
