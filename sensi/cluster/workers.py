@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from distributed import Client, LocalCluster
+from distributed.utils import silence_logging_cmgr
 
 from sensi.errors import StudyError
 
@@ -51,12 +52,14 @@ def own_scheduler(**listening: Any) -> Iterator[Client]:
         # Dask would try a task that kills its worker on three more. A study isolates it instead.
         "scheduler_kwargs": {"allowed_failures": 0},
     }
-    try:
-        cluster = LocalCluster(**options, **listening)
-    except (RuntimeError, ValueError, OSError) as error:
-        raise StudyError(f"the scheduler didn't start: {error}. Check 'host' or 'interface'.") from None
-    with cluster, Client(cluster, set_as_default=False) as client:
-        yield client
+    # The cluster's own silence ends before its event loop does, which may still be writing to a killed worker.
+    with silence_logging_cmgr(logging.CRITICAL):
+        try:
+            cluster = LocalCluster(**options, **listening)
+        except (RuntimeError, ValueError, OSError) as error:
+            raise StudyError(f"the scheduler didn't start: {error}. Check 'host' or 'interface'.") from None
+        with cluster, Client(cluster, set_as_default=False) as client:
+            yield client
 
 
 def scheduler_of(client: Client) -> Any:
