@@ -26,6 +26,7 @@ class Draft:
     shapes: dict[str, Points] = field(default_factory=dict)
     terminals: set[str] = field(default_factory=set)  # junctions where all traffic enters or leaves
     zones: set[str] = field(default_factory=set)  # junctions where some does
+    signals: set[str] = field(default_factory=set)  # junctions
     allowed: dict[str, set[str]] = field(default_factory=dict)  # road -> its only turns, where the file lists them
     banned: set[tuple[str, str]] = field(default_factory=set)
     weights: dict[tuple[str, str], float] = field(default_factory=dict)  # turning shares or counts
@@ -52,6 +53,9 @@ class Draft:
             named = ", ".join([*ids[:_NAMED_IDS], *["..."] * (len(ids) > _NAMED_IDS)])
             some = f"{len(ids):,} road{'s' * (len(ids) > 1)} ({named})"
             self.note(kind, f"{'All roads' if len(ids) == len(self.roads) else some}: {text}")
+
+    def note_no_effect(self, what: str, why: str) -> None:
+        self.note("read", f"{what} no effect: {why}.")
 
     def keep(self, which: Any, why: str) -> None:
         self.note_roads("repaired", ~np.asarray(which), f"left out, {why}.")

@@ -48,9 +48,12 @@ def write_gmns(network: Network, folder: Path) -> None:
         "sensi_share": turns["share"],
     }
     config = {"dataset_name": folder.name, "short_length": "meter", "long_length": "meter", "speed": "kph"}
+    nodes = network.junctions.set_axis(["x_coord", "y_coord"], axis=1).rename_axis("node_id")
+    if network.signals:
+        nodes["ctrl_type"] = np.where(nodes.index.isin(network.signals), "signal", "")
     tables = {
         "link": pd.DataFrame(links).reset_index(drop=True),
-        "node": network.junctions.set_axis(["x_coord", "y_coord"], axis=1).rename_axis("node_id"),
+        "node": nodes,
         "movement": pd.DataFrame(movements),
         "config": pd.DataFrame([config | {"crs": "4326" * network.geographic, "geometry_field_format": "wkt"}]),
     }

@@ -43,6 +43,7 @@ class Network:
     geographic: bool = False  # x and y are longitude and latitude
     merged: Mapping[str, Any] = field(default_factory=dict)  # id of a merged road -> the road that holds it
     shapes: Mapping[Any, NDArray[np.float64]] = field(default_factory=dict)  # road id -> its points, if it bends
+    signals: tuple[Any, ...] = ()  # the junctions at which its file has traffic signals
 
     @staticmethod
     def manhattan(size: int, cells_per_road: int = 10) -> "Network":

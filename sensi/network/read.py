@@ -14,10 +14,11 @@ from sensi.inputs.text import decode, read_bytes
 from sensi.network.cleanup.clean import clean
 from sensi.network.draft import Draft
 from sensi.network.network import Network
-from sensi.network.options import ReadOptions
+from sensi.network.options import PATH_OPTIONS, ReadOptions
 
 _LIBRARIES = {"osm": "osmium", "graphml": "networkx", "sumo": "sumolib"}  # by the name of their extra
 _XML_ROOTS = {"osm": "osm", "graphml": "graphml", "net": "sumo"}
+_COMPANIONS = {"tntp": ("nodes", "flows", "trips"), "gmns": ("nodes", "turns"), "sumo": ("turns",), "table": ("nodes",)}
 _FORMATS = "TNTP, GMNS, OpenStreetMap, GraphML, SUMO .net.xml, or a CSV table of roads"
 
 
@@ -35,7 +36,11 @@ def read_network(path: Any, **options: Any) -> Network:
         raise InputError("networks are read from local files only. Download it first.")
     file = Path(path).expanduser()
     file = _file_in(file) if file.is_dir() else file
-    return clean(_reader(_format_of(file))(file, checked), checked)
+    draft = _reader(kind := _format_of(file))(file, checked)
+    for option in PATH_OPTIONS:
+        if (companion := getattr(checked, option)) and option not in _COMPANIONS.get(kind, ()):
+            draft.note_no_effect(f"{companion.name} has", f"this format takes no file of {option}")
+    return clean(draft, checked)
 
 
 def _reader(name: str) -> Callable[[Path, ReadOptions], Draft]:

@@ -18,6 +18,7 @@ def to_record(network: Network) -> dict[str, Any]:
         "geographic": network.geographic,
         "merged": dict(network.merged),
         "shapes": [[road, points.tolist()] for road, points in network.shapes.items()],
+        "signals": list(network.signals),
     }
 
 
@@ -29,6 +30,7 @@ def from_record(record: dict[str, Any]) -> Network:
         geographic=record["geographic"],
         merged=record["merged"],
         shapes={road: np.array(points) for road, points in record["shapes"]},
+        signals=tuple(record.get("signals", ())),
     )
 
 

@@ -58,6 +58,29 @@ def test_tntp_units_parallel_links_and_volumes(load):
     assert shares(network) == {(1, 2): 0.75, (1, 3): 0.25, (2, 4): 1, (3, 4): 1}
 
 
+def test_volumes_above_capacity_are_no_steady_state(load):
+    def notes(volume):
+        flows = f"From To Volume\n3 4 {volume}\n3 4 0\n1 3 {volume}\n4 2 {volume}\n3 1 0\n"
+        return " ".join(note.text for note in load({"x_net.tntp": TNTP, "x_flow.tntp": flows}).notes)
+
+    assert "steady state" in notes(24000)
+    assert "steady state" not in notes(36000)
+    assert "1 road (2): the volume is above the capacity, up to 1.5 times it" in notes(36000)
+
+
+def test_a_file_with_no_effect_is_named(load, tmp_path):
+    def idle(network):
+        return [note.text.partition(" no effect")[0] for note in network.notes if "no effect" in note.text]
+
+    flows = "From To Volume\n3 4 72\n3 4 24\n1 3 96\n4 2 96\n3 1 0\n"
+    files = {"x_net.tntp": TNTP, "x_flow.tntp": flows, "x_trips.tntp": "Origin 1\n2 : 500;"}
+    assert idle(load(files)) == ["The file of trips has"]
+    assert load(files).roads.equals(load(files, trips=False).roads)
+    assert idle(load(files, flows=False)) == []
+    assert idle(load(files, trips=False, turns=tmp_path / "turns.csv")) == ["turns.csv has"]
+    assert idle(load(files | {"x_node.tntp": "8 0 0\n9 1 1"}, trips=False)) == ["The file of nodes has"]
+
+
 def test_tntp_trips_take_the_quickest_path(load):
     network = load({"x_net.tntp": TNTP, "x_trips.tntp": "Origin 1\n 1 : 5; 2 : 4800;\nOrigin 2\n 1 : 240;\n"})
     assert (3600 * network.roads["volume"]).tolist() == pytest.approx([200, 0, 200, 200, 0])
@@ -152,6 +175,19 @@ def test_openstreetmap_whatever_the_file_is_called(load, tmp_path, saved):
     assert select_roads(network, 10).tolist() == [0, 1, 2, 3]
 
 
+def test_signals_are_noticed_at_their_junction(load, tmp_path):
+    light = '><tag k="highway" v="traffic_signals"/></node>'
+    at_the_stop_line = OSM.replace('<node id="5"', f'<node id="6" lon="-0.0001" lat="0"{light}<node id="5"')
+    network = load({"a.osm": at_the_stop_line.replace('<nd ref="1"/>', '<nd ref="1"/><nd ref="6"/>')})
+    assert network.signals == (2,)
+    assert load({"a.osm": OSM}).signals == ()
+    write_gmns(network, tmp_path / "gmns")
+    assert sensi.read_network(tmp_path / "gmns").signals == from_record(to_record(network)).signals == (2,)
+    graph = nx.DiGraph([(1, 2, {"length": 80}), (2, 3, {"length": 80})])
+    graph.nodes[2]["highway"] = "traffic_signals"
+    assert sensi.read_network(graph).signals == (2,)
+
+
 def test_graphml_and_graphs_keep_parallel_roads_with_one_id(load):
     graph = nx.MultiDiGraph()
     graph.add_edge(1, 2, length="100", maxspeed="['25 mph', '35 mph']", highway="['primary', 'secondary']")
@@ -185,6 +221,7 @@ def test_sumo_connections_bus_lanes_and_turn_counts(load):
     turns = '<data><edgeRelation from="in" to="y" count="30"/><edgeRelation from="in" to="z" count="10"/></data>'
     network = load({"a.net.xml": net, "turns.xml": turns})
     assert network.roads.at["in", "lanes"] == 1
+    assert load({"a.net.xml": net.replace('"b" type="priority"', '"b" type="traffic_light"')}).signals == ("b",)
     assert shares(network) == {("in", "y"): 0.75, ("in", "z"): 0.25}
 
 

@@ -10,7 +10,7 @@ from sensi.errors import InputError
 from sensi.network.cleanup.attributes import complete_attributes
 from sensi.network.cleanup.short_roads import cut_into_cells, merge_short_roads
 from sensi.network.cleanup.turns import find_terminals, open_boundary, possible_turns, with_shares
-from sensi.network.cleanup.volumes import assign_trips, balance_volumes
+from sensi.network.cleanup.volumes import assign_trips, balance_volumes, note_trips_beside_volumes
 from sensi.network.draft import Draft, typed_ids
 from sensi.network.network import Network
 from sensi.network.options import ReadOptions
@@ -29,6 +29,8 @@ def clean(draft: Draft, options: ReadOptions) -> Network:
     turns = possible_turns(draft, options.u_turns)
     if draft.trips is not None and draft.roads["volume"].isna().all():
         assign_trips(draft)
+    elif draft.trips is not None:
+        note_trips_beside_volumes(draft)
     if draft.roads["volume"].notna().any():
         draft.note_roads("assumed", draft.roads["volume"].isna(), "no volume, so 0.")
         turns = balance_volumes(draft, turns)
@@ -58,6 +60,11 @@ def _network(draft: Draft, turns: pd.DataFrame, merged: dict[str, str]) -> Netwo
     points = (pd.DataFrame(columns=["x", "y"]) if draft.points is None else draft.points).reindex(list(junction_id))
     if unplaced := int(points.isna().any(axis=1).sum()):
         draft.note("assumed", f"{unplaced:,} of {len(points):,} junctions have no coordinates, so maps use a layout.")
+        if unplaced == len(points) and draft.points is not None and draft.points.notna().any(axis=None):
+            draft.note_no_effect("The file of nodes has", "no road ends at any of its ids")
+    signals = tuple(typed for junction, typed in junction_id.items() if junction in draft.signals)
+    if signals:
+        draft.note("assumed", f"Traffic signals are ignored, at {len(signals):,} of the junctions. See model.signals.")
     roads = roads.assign(tail=roads["tail"].map(junction_id), head=roads["head"].map(junction_id)).rename(index=road_id)
     turns = turns.assign(from_road=roads.index[turns["source"]], to_road=roads.index[turns["target"]])
     try:
@@ -67,6 +74,7 @@ def _network(draft: Draft, turns: pd.DataFrame, merged: dict[str, str]) -> Netwo
     return replace(
         network,
         notes=tuple(draft.notes),
+        signals=signals,
         geographic=draft.geographic and not unplaced,
         merged={road: road_id[holder] for road, holder in merged.items()},
         shapes={road_id[road]: line for road, line in draft.shapes.items() if road in road_id and len(line) > 2},

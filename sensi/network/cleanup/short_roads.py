@@ -57,6 +57,7 @@ def merge_short_roads(
         "repaired", ~stays, "merged into the road before, as one of them was very short. The ids still work."
     )
     merged = dict(zip(roads.index[~stays], roads.index[holder[~stays]], strict=True))
+    draft.signals = set(heads[holder[roads["head"].isin(draft.signals).to_numpy()]])
     draft.roads = roads.assign(length=lengths, head=heads)[stays].copy()
     place = (np.cumsum(stays) - 1)[holder]
     return turns.assign(source=place[source], target=place[target])[~is_inner], merged

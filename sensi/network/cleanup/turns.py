@@ -73,6 +73,8 @@ def with_shares(draft: Draft, turns: pd.DataFrame) -> pd.DataFrame:
             draft.note(
                 "repaired", f"{len(lost):,} stated shares are ignored: cars have no such turn, as from {example}."
             )
+        if not better[-1].any():
+            draft.note_no_effect("The file of turns has", "cars have none of its turns")
     is_known = np.zeros(len(turns), bool)
     for known in better:
         has_total = (known.groupby(source).transform("sum") > 0).to_numpy()

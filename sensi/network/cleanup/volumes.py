@@ -1,4 +1,4 @@
-"""Demand and turning flows whose steady state is exactly the link volumes."""
+"""Demand and turning flows that give exactly the link volumes, where capacities allow it."""
 
 import numpy as np
 import pandas as pd
@@ -72,10 +72,31 @@ def balance_volumes(draft: Draft, turns: pd.DataFrame) -> pd.DataFrame:
     else:
         roads["exit_share"] = roads["exit_share"].fillna(leaving.clip(0, 1))
         roads["demand"] = roads["demand"].fillna((joining * volume).where(joining > 0))
-        draft.note("read", "Demand and turning shares follow from the volumes, which are their steady state.")
+        _note_volumes(draft, volume / roads["capacity"])
     arriving, departing = ((volume * (1 - share.fillna(0.0))).to_numpy() for share in (leaving, joining))
 
     return turns.assign(flow=_fit(turns, arriving, departing))
+
+
+def note_trips_beside_volumes(draft: Draft) -> None:
+    assert draft.trips is not None
+    if draft.trips["destination"].isin(set(draft.roads["head"]) - draft.terminals).any():
+        draft.note("read", "Beside volumes, the trips only say how much traffic ends in each zone that it may cross.")
+    else:
+        draft.note_no_effect("The file of trips has", "the volumes decide. To use the trips, set flows to false")
+
+
+def _note_volumes(draft: Draft, loads: pd.Series) -> None:
+    is_over = loads > 1 + _IMBALANCE
+    steady = "" if is_over.any() else ", which are their steady state"
+    draft.note("read", f"Demand and turning shares follow from the volumes{steady}.")
+    if is_over.any():
+        draft.note_roads(
+            "read",
+            is_over,
+            f"the volume is above the capacity, up to {loads.max():.3g} times it on road {loads.idxmax()}, so at this "
+            f"demand queues grow without end. Check the capacities, or divide the demand by at least as much.",
+        )
 
 
 def _fit(turns: pd.DataFrame, arriving: Array, departing: Array) -> Array:

@@ -76,6 +76,8 @@ def _nodes(draft: Draft, path: Path, options: ReadOptions) -> None:
     table = read_table(file, ["node_id", "x_coord", "y_coord"])
     nodes = ids(table, "node_id", unique=True)
     draft.points = points_of(nodes, numbers(table, ["x_coord"]), numbers(table, ["y_coord"]))
+    controls = zip(nodes, texts(table, "ctrl_type"), strict=True)
+    draft.signals = {node for node, control in controls if control.lower().startswith("signal")}
     kinds = zip(nodes, texts(table, "node_type"), texts(table, "zone_id"), strict=True)
     zones = {node for node, kind, zone in kinds if "centroid" in kind.lower() or zone == node}
     draft.terminals = zones if len(zones) < len(nodes) else set()
@@ -130,4 +132,7 @@ def _movements(draft: Draft, path: Path, options: ReadOptions) -> None:
             draft.allowed.setdefault(source, set()).add(target)
             if not np.isnan(share):
                 draft.weights[source, target] = share
-    draft.note("read", f"{file.name} lists the turns of {len(draft.allowed):,} roads.")
+    if draft.allowed:
+        draft.note("read", f"{file.name} lists the turns of {len(draft.allowed):,} roads.")
+    else:
+        draft.note_no_effect(f"{file.name} has", "it lists no turn between two roads for cars")

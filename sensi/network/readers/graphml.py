@@ -49,6 +49,7 @@ def read_graph(graph: Any, source: str, options: ReadOptions) -> Draft:
     nodes = dict(graph.nodes(data=True))
     x, y = ([_number(tags, axis, f"{source}, node {node}") for node, tags in nodes.items()] for axis in "xy")
     draft.points = points_of(list(map(str, nodes)), x, y)
+    draft.signals = {str(node) for node, tags in nodes.items() if "traffic_signals" in values_of(tags.get("highway"))}
     crs = str(graph.graph.get("crs", ""))
     draft.locate(options.crs or ("4326" if "epsg:4326" in crs.lower() else crs))
     settle_lengths(draft, options.length_unit, 1.0)

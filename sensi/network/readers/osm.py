@@ -1,6 +1,7 @@
 """OpenStreetMap, as XML or PBF."""
 
 import itertools
+import math
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -33,7 +34,7 @@ class _Restriction(NamedTuple):
 
 def read_osm(path: Path, options: ReadOptions) -> Draft:
     try:
-        ways, restrictions, places = _contents(path)
+        ways, restrictions, places, lights = _contents(path)
     except (RuntimeError, osmium.InvalidLocationError) as error:
         raise InputError(f"{path} is not valid OpenStreetMap data: {error}. Is the file whole?") from None
     # An extract may lack some of a way's nodes, and then only the stretches between the others are known.
@@ -44,10 +45,13 @@ def read_osm(path: Path, options: ReadOptions) -> Draft:
         if is_known and len(nodes := [node for node, _ in itertools.groupby(run)]) > 1
     ]
     uses = Counter(node for _, nodes in stretches for node in [*nodes, nodes[0], nodes[-1]])
-    rows, shapes, pieces = {}, {}, Counter[int]()
+    rows, shapes, pieces, signals = {}, {}, Counter[int](), set[str]()
     for way, nodes in stretches:
         cuts, directions = [place for place, node in enumerate(nodes) if uses[node] > 1], directions_of(way.tags)
         for start, stop in itertools.pairwise(cuts):
+            # A signal is mapped on its junction, or on the stop line before it.
+            for light in lights.intersection(nodes[start : stop + 1]):
+                signals.add(str(min(nodes[start], nodes[stop], key=lambda end: math.dist(places[end], places[light]))))
             for direction in directions:
                 road = f"{way.id}#{pieces[way.id]}{':reverse' * (direction == 'backward')}"
                 line = nodes[start : stop + 1][:: 1 if direction == "forward" else -1]
@@ -56,6 +60,7 @@ def read_osm(path: Path, options: ReadOptions) -> Draft:
                 shapes[road] = np.array([places[node] for node in line])
             pieces[way.id] += 1
     draft = Draft(str(path), pd.DataFrame.from_dict(rows, orient="index"), shapes=shapes, geographic=True)
+    draft.signals = signals
     junctions = [node for node, count in uses.items() if count > 1]
     draft.points = points_of(list(map(str, junctions)), *np.array([places[node] for node in junctions]).T)
     draft.note(
@@ -69,7 +74,7 @@ def read_osm(path: Path, options: ReadOptions) -> Draft:
     return draft
 
 
-def _contents(path: Path) -> tuple[list[_Way], list[_Restriction], dict[int, tuple[float, float]]]:
+def _contents(path: Path) -> tuple[list[_Way], list[_Restriction], dict[int, tuple[float, float]], set[int]]:
     data = read_bytes(path)
     is_binary = b"OSMHeader" in data[:32]
     data = data if is_binary else read_xml(path)
@@ -103,7 +108,8 @@ def _contents(path: Path) -> tuple[list[_Way], list[_Restriction], dict[int, tup
         osmium.osm.NODE, osmium.filter.IdFilter(needed) if len(needed) > 10**5 and min(needed) > 0 else None
     )
     places = {node.id: (node.lon, node.lat) for node in nodes if node.id in needed and node.location.valid()}
-    return ways, restrictions, places
+    lights = {node.id for node in objects(osmium.osm.NODE, osmium.filter.TagFilter(("highway", "traffic_signals")))}
+    return ways, restrictions, places, lights
 
 
 def _restrict(draft: Draft, restrictions: list[_Restriction]) -> None:

@@ -60,6 +60,7 @@ def _draft(net: Any, path: Path) -> Draft:
     draft = Draft(str(path), pd.DataFrame.from_dict(rows, orient="index"), shapes=shapes, allowed=allowed)
     nodes = net.getNodes()
     draft.points = points_of([node.getID() for node in nodes], *np.array([node.getCoord()[:2] for node in nodes]).T)
+    draft.signals = {node.getID() for node in nodes if node.getType().startswith("traffic_light")}
     return draft
 
 
