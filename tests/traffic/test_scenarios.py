@@ -86,6 +86,18 @@ def test_a_closed_roads_share_is_spread_in_proportion_until_it_reopens():
     assert_allclose(free_flows(fork(), spec, "pqr", time=2000), [0.15, 0.09, 0.06])
 
 
+def test_those_already_waiting_for_a_closed_road_take_the_open_ones():
+    # The last cell is full and red until the closure, so half of its 7.5 vehicles are then bound for p.
+    spec = {
+        "initial": {"roads": "main", "span": [0.95, 1], "density": 1},
+        "signals": {"roads": "main", "cycle": 1000, "green": [10, 1000]},
+        "closures": {"roads": "p", "start": 5},
+    }
+    network = fork(0.0)
+    [field], _ = run(network, spec, [50])
+    assert_allclose([on(network, field, road).sum() * 50 for road in ("main", *"pqr")], [0, 0, 4.5, 3], atol=1e-9)
+
+
 def test_unused_turns_take_over_from_a_closed_one():
     spec = {"turning": {"shares": {"p": 1}}, "closures": {"roads": "p"}}
     assert_allclose(free_flows(fork(), spec, "pqr"), [0, 0.15, 0.15])
@@ -159,6 +171,13 @@ def test_an_incident_on_a_side_road_that_has_room_delays_nobody():
 def test_a_saturated_signal_passes_capacity_times_its_green_share(timing):
     _, outputs = run(corridor(0.5), {"signals": [{"roads": "up", "cycle": "1 min", **timing}]}, [1200, 4800])
     assert np.diff(outputs["throughput"]) == pytest.approx(1800 * 27.3 / 60, rel=1e-9)
+
+
+@pytest.mark.parametrize(("offset", "seconds_of_green"), [(0, [10, 20, 20]), (15, [0, 15, 20]), (50, [10, 10, 10])])
+def test_an_offset_moves_the_green(offset, seconds_of_green):
+    spec = {"initial": {"density": 1}, "signals": {"roads": "only", "cycle": 60, "green": [0, 20], "offset": offset}}
+    _, outputs = run(streets(only=("ab", {"exit_share": 1.0})), spec, [10, 30, 50])
+    assert_allclose(outputs["throughput"], 0.5 * np.array(seconds_of_green), atol=1e-12)
 
 
 def test_a_signal_has_websters_uniform_delay():

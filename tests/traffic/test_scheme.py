@@ -90,16 +90,42 @@ def eventful(network, seed):
 
 
 @pytest.mark.parametrize("seed", range(100, 120))
-def test_vehicles_are_conserved_and_densities_stay_in_bounds(seed):
+def test_vehicles_are_conserved(seed):
+    """The kernel clamps densities at jam density against rounding. If it ever cut off more, vehicles would vanish."""
     network = random_network(seed)
     spec, ranges, runs = eventful(network, seed)
     fields, outputs = build(network, spec, np.linspace(0, 600, 25), ranges).simulate(runs)
-    jam = np.repeat(network.roads["jam_density"].to_numpy(), network.roads["cells"])
     assert not np.signbit(fields).any()
-    assert (fields <= jam * np.array([each["jam"] for each in runs])[:, None, None]).all()
-    assert (outputs >= 0).all()
     present, left, entered = fields @ network.cell_lengths, outputs[..., 2], outputs[..., 3]
     assert_allclose(present[:, :1] + entered, present + left, rtol=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_time_is_conserved(seed):
+    """Delay is clamped at 0. Along a chain of roads, the fields alone give it, with no clamp."""
+    rng = np.random.default_rng(seed)
+    speeds, demand, is_free = rng.uniform(10, 20, 4), rng.uniform(0.02, 0.7), seed % 3 == 0
+    chain = {f"r{k}": ("abcde"[k : k + 2], {"length": 200.0, "cells": 4, "free_speed": speeds[k]}) for k in range(4)}
+    chain["r0"][1]["demand"], chain["r3"][1]["exit_share"] = demand / (1 + is_free), 1.0
+    network = streets(**chain)
+    events = {
+        "diagram": DIAGRAMS[seed // 3 % 3][0],
+        "initial": random_start(network, seed),
+        "closures": {"roads": "r2", "start": 20, "end": 70},
+        "signals": {"roads": "r3", "cycle": 30, "green_share": [0, rng.random()]},
+    }
+    times = np.arange(201.0)
+    fields, outputs = run(network, {"time_step": 1} | ({} if is_free else events), times)
+
+    vehicles = fields * network.cell_lengths
+    present, queue = vehicles.sum(axis=1), times * network.roads["demand"].sum() - outputs["entered"]
+    passed = outputs["entered"][:, None] + (vehicles[0] - vehicles).cumsum(axis=1)  # each cell's end
+    at_free_speed = passed @ (network.cell_lengths / speeds.repeat(4))
+    queueing = np.append(0, np.cumsum(queue[1:] + queue[:-1]) / 2)
+    assert_allclose(outputs["queue"], queue, atol=1e-10)
+    assert_allclose(outputs["delay"] * 3600, present.cumsum() - present + queueing - at_free_speed, atol=1e-7)
+    spent = np.append(0, np.cumsum(present[1:] + present[:-1]) / 2) + queueing
+    assert_allclose(outputs["vehicle_hours"] * 3600, spent, atol=1e-7)
 
 
 @pytest.mark.parametrize("seed", range(200, 210))
