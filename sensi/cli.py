@@ -36,6 +36,7 @@ Scheduler = Annotated[str | None, _option("--scheduler", "ADDRESS", "Run on this
 Tls = Annotated[Path | None, _option("--tls", "FOLDER", "The scheduler's ca.pem, cert.pem and key.pem.")]
 ClusterFile = Annotated[Path | None, _option("--cluster", "FILE", "Start workers on a job queue or Kubernetes.")]
 DropFailed = Annotated[bool, _flag("--drop-failed", "Leave out the rows of failed runs, and say how many.")]
+CheckResolution = Annotated[bool, _flag("--check-resolution", "Run it in cells half as long too, and compare.")]
 
 
 def _print_version(asked: bool) -> None:
@@ -65,6 +66,7 @@ def run(
     dry_run: Annotated[bool, _flag("--dry-run", "Print the cluster's job script or manifest, and stop.")] = False,
     settings: Settings = None,
     drop_failed: DropFailed = False,
+    check_resolution: CheckResolution = False,
     report: Annotated[
         Path | None, _option("--report", "FILE", "Where the report goes; beside STORE by default.")
     ] = None,
@@ -75,7 +77,8 @@ def run(
         from sensi.cluster.connect import dry_run as job_text
         from sensi.study.study import Study
 
-        study = Study.from_file(spec, _parsed(settings) | ({"analysis.drop_failed": True} if drop_failed else {}))
+        flags = {"analysis.drop_failed": drop_failed, "check_resolution": check_resolution}
+        study = Study.from_file(spec, _parsed(settings) | {key: True for key, is_set in flags.items() if is_set})
         if dry_run and cluster is None:
             raise InputError("--dry-run needs --cluster FILE. To validate a spec, use sensi check.")
         if dry_run and cluster is not None:
@@ -199,8 +202,10 @@ def _opened(store: str) -> "Result":
 
 
 def _print_result(result: "Result") -> None:
+    from sensi.study.store.record import FINER
+
     for label, each in [("", result), *result.repeats.items()]:
-        if not label or each is not result:
+        if not label or (each is not result and label != FINER):  # a check speaks for the finer one
             print(f"\nWith {label}:\n{each}" if label else each)
     print(f"\nStore: {result.path}", flush=True)
 

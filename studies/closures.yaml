@@ -9,8 +9,8 @@ network: {type: manhattan, size: 5}
 model:
   type: lwr
   initial:
-    - {density: 0.15}
-    - {roads: rightward, density: 0.5}
+    - {density: 0.05}
+    - {roads: rightward, density: 0.4}
   closures:
     - {start: 0, active: $closed}
 

@@ -9,15 +9,15 @@ network: {type: manhattan, size: 5}
 model:
   type: lwr
   initial:
-    - {density: 0.15}
-    - {roads: rightward, density: 0.5}
+    - {density: 0.05}
+    - {roads: rightward, density: 0.4}
   turning:
     - {tilt: $turning}            # multiplies alternate shares by exp(+x) and exp(-x): valid at any junction
 
 times: {start: 5, stop: 20, step: 5}
 
 factors:
-  turning: {type: uniform, low: -0.4, high: 0.4, per: junction}
+  turning: {type: uniform, low: -0.2, high: 0.2, per: junction}
 
 design: {type: morris, samples: 32, seed: 1}
 analysis: {methods: [screening]}

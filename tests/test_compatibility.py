@@ -56,7 +56,8 @@ def test_format_1_opens_whole(store, tmp_path):
     result = sensi.open_result(store)
     assert contents(result) == json.loads((STORES / "format-1.json").read_text())
     np.testing.assert_array_equal(xr.open_zarr(store, consolidated=False)["fields"], result.fields)
-    assert "depends most" in sensi.write_report(result, tmp_path / "report.html").read_text()
+    assert "“closed” changed in 4 of 8 rows" in sensi.write_report(result, tmp_path / "report.html").read_text()
+    assert "earlier version of Sensi simulated 25 runs" in " ".join(result.checks["text"])
 
 
 def test_format_1_can_be_analysed_and_grown(store, client, run):

@@ -1,6 +1,5 @@
 """How far runs are from the nominal run."""
 
-import json
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -13,8 +12,9 @@ from matplotlib.lines import Line2D
 
 from sensi.errors import InputError, did_you_mean
 from sensi.report.figures import COLOURS, frame, label, legend, line_style, shortened
-from sensi.report.units import time_place, units_of
+from sensi.report.units import shown_distances, time_place, units_of
 from sensi.study.result import Result
+from sensi.study.wording import shown
 
 Results = Result | Mapping[str, Result]
 
@@ -39,13 +39,8 @@ def run_number(result: Result, run: int | str) -> int:
 def run_name(result: Result, run: int) -> str:
     named = [name for name, number in result.record["scenarios"].items() if number == run]
     values, nominal = result.runs.iloc[run], result.runs.iloc[0]
-    changed = [f"{name} = {_shown(value)}" for name, value in values.items() if value != nominal[name]]
+    changed = [f"{name} = {shown(value)}" for name, value in values.items() if value != nominal[name]]
     return named[0] if named else "nominal run" if not changed else changed[0] if len(changed) == 1 else f"run {run}"
-
-
-def _shown(value: Any) -> str:
-    value = value.item() if isinstance(value, np.generic) else value
-    return f"{value:.4g}" if isinstance(value, float) else value if isinstance(value, str) else json.dumps(value)
 
 
 def distance_over_time(
@@ -60,7 +55,7 @@ def distance_over_time(
     lines: list[Line2D] = []
     names = []
     for title, result in _labelled(results).items():
-        units, tables = units_of(result), {metric: result.to_nominal(metric) for metric in metrics}
+        units, tables = units_of(result), {metric: shown_distances(result, metric) for metric in metrics}
         furthest = sorted(tables[metrics[0]].iloc[1:].mean(axis=1).nlargest(_MOST_LINES).index)
         chosen = furthest if runs is None else [run_number(result, run) for run in runs]
         for run in chosen:
@@ -78,7 +73,7 @@ def distance_over_time(
 def spread_over_time(result: Result, metric: str = "wasserstein", *, ax: Axes | None = None) -> Figure:
     """The median distance to the nominal run, with the middle half and nine tenths of the runs."""
     figure, ax = frame(ax)
-    table, units = result.to_nominal(metric), units_of(result)
+    table, units = shown_distances(result, metric), units_of(result)
     levels = table.iloc[result.draws if len(result.draws) else slice(1, None)].quantile([0.05, 0.25, 0.5, 0.75, 0.95])
     times, (lowest, low, median, high, highest) = result.times / units.seconds, levels.to_numpy()
     band: Any = partial(ax.vlines, lw=24) if len(times) == 1 else partial(ax.fill_between, lw=0)
@@ -104,12 +99,12 @@ def distance_over_factor(
             raise InputError(f"no factor is named '{factor}'. {did_you_mean(factor, result.runs.columns)}")
         moment, units, values = time_place(result, time), units_of(result), result.runs[factor]
         runs = result.draws[:_MOST_POINTS] if len(result.draws) else _varying_alone(result, factor)
-        points = pd.DataFrame({"x": values, "y": result.to_nominal(metric).iloc[:, moment]}).iloc[runs]
+        points = pd.DataFrame({"x": values, "y": shown_distances(result, metric).iloc[:, moment]}).iloc[runs]
         style = line_style(place) | {"marker": "o", "markersize": 4}
         if len(result.draws):
             style |= {"linestyle": "none", "alpha": 0.45, "markeredgewidth": 0}
         if values.dtype.kind not in "iuf":
-            points["x"], names = pd.factorize(points["x"].map(_shown), sort=True)
+            points["x"], names = pd.factorize(points["x"].map(shown), sort=True)
             points["x"] += np.linspace(-0.15, 0.15, len(points)) * bool(len(result.draws))
             ax.set_xticks(range(len(names)), map(shortened, names), parse_math=False, rotation=45 * (len(names) > 4))
             style["linestyle"] = "none"

@@ -14,7 +14,8 @@ def summary_tables(result: Result) -> dict[str, pd.DataFrame]:
     """Those that have rows, and don't grow with the network or the pairs."""
     tables = {"failures": result.failures}
     if result.complete:
-        tables = {name: getattr(result, name) for name in ("overall", "indices", "convergence", "diagnostics")} | tables
+        names = ("overall", "indices", "convergence", "diagnostics", "checks")
+        tables = {name: getattr(result, name) for name in names} | tables
         tables |= {} if result.record["observed_by_road"] is None else {"fit": result.fit}
     return {name: table for name, table in tables.items() if len(table)}
 

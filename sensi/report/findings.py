@@ -6,39 +6,47 @@ from itertools import pairwise
 import pandas as pd
 
 from sensi.report.index_plots import rows_like
-from sensi.report.units import units_of
+from sensi.report.units import distance_scale, shown_distances, units_of
+from sensi.sensitivity.sample import groups_of
+from sensi.sensitivity.verdicts import NEGLIGIBLE, TOTAL_STATISTICS, fixable, rivals, typical
+from sensi.study.checks.check import Verdict
+from sensi.study.checks.traffic import uncounted_queue
 from sensi.study.result import Result
-from sensi.study.wording import decimals_for
+from sensi.study.wording import amount, percent, shown
 
-NEGLIGIBLE = 0.05
 _NAMED = 4
-_UNSAMPLED = ("sweep", "scenarios")  # their intervals are ranges, not doubts
-_SHOW_TOTAL_EFFECTS = ("ST", "mu_star")  # a small first-order index doesn't show that an input is harmless
+_TOO_FEW = "There are too few samples to say on which input the forecast depends most."
+_FIXED_AT = {"median": "its median", "likeliest": "its most likely value"}
 
 
 def findings(result: Result) -> list[str]:
-    """The first is the headline."""
+    """The first is the headline. A verdict is left out if a check that it rests on has failed."""
     ranking = result.ranking().dropna(subset="value")
     if not result.record["methods"]:
         return ["This study has no uncertain inputs, so it is a single forecast."]
+    if against := _checks_against(result, "leads"):
+        doubted = f"No input is ranked first, as the ranking rests on what failed below: {', '.join(against).lower()}."
+        return [_TOO_FEW if against == ["Changes"] else doubted, *_size(result)]
     if not len(ranking):
         return [f"There is no variation: no input changes {_subject(result)}, beyond rounding."]
-    over_time = rows_like(result.indices, ranking).dropna(subset="value")
-    is_sampled = ranking["method"].iloc[0].partition(":")[0] not in _UNSAMPLED
-    if not is_sampled:
+    if not result._design.is_drawn:  # then intervals are ranges, not doubts
         return [*_largest_changes(result, ranking), *_size(result)]
-    harmless = _harmless(ranking, over_time)
+    harmless = fixable(*(one.indices for one in (result, result._finer) if one and one.complete))
     return [
         *_leaders(result, ranking),
-        *_change_of_lead(result, over_time),
-        *([f"{_listed(harmless)} can be fixed at the nominal value: {_threshold(ranking)}."] if harmless else []),
+        *_change_of_lead(result, rows_like(result.indices, ranking).dropna(subset="value")),
+        *(_fixing(result, harmless) if harmless else []),
         *_ties(ranking[~ranking["factor"].isin(harmless)]),
         *_size(result),
     ]
 
 
-def _subject(result: Result) -> str:
-    target = result.record["methods"][0].partition(":")[2]
+def _checks_against(result: Result, verdict: Verdict) -> list[str]:
+    return [check.name for check in result._checks if check.failed and verdict in check.withholds]
+
+
+def _subject(result: Result, method: str | None = None) -> str:
+    target = (method or result.record["methods"][0]).partition(":")[2]
     return f"the forecast of “{target}”" if target in result.record["outputs"] else "the forecast"
 
 
@@ -47,27 +55,37 @@ def _listed(names: Sequence[str]) -> str:
     return quoted[0] if len(quoted) == 1 else f"{', '.join(quoted[:-1])} and {quoted[-1]}"
 
 
-def _amount(value: float) -> str:
-    return f"{float(f'{value:.2g}'):,.{max(0, decimals_for([value]) - 1)}f}"
-
-
 def _leaders(result: Result, ranking: pd.DataFrame) -> Iterator[str]:
-    top = ranking.iloc[0]
-    rivals = ranking["factor"][ranking["high"] >= top["low"]].tolist() or [top["factor"]]
-    subject = _subject(result).capitalize() if _subject(result).islower() else _subject(result)
+    top, subject = ranking.iloc[0], _subject(result)
+    leaders = _leaders_by_subject(result, ranking)
+    first = leaders.pop(subject)
+    others = [f"{other} on {_listed(names)}" for other, names in leaders.items() if top["factor"] not in names]
+    but = f", but {' and '.join(others)}" * bool(others)
+    subject = subject[0].upper() + subject[1:]
     if len(ranking) == 1:
         yield f"{subject} varies with “{top['factor']}”, the only uncertain input."
-    elif len(rivals) == 1:
-        yield f"{subject} depends most on “{top['factor']}”."
-    elif len(rivals) == len(ranking):
-        yield "There are too few samples to say which input matters most."
+    elif len(first) == 1:
+        yield f"{subject} depends most on “{top['factor']}”{but}."
+    elif len(first) == len(ranking):
+        yield _TOO_FEW
     else:
-        yield f"{subject} depends most on {_listed(rivals)}; which of them leads is not yet clear."
+        yield f"{subject} depends most on {_listed(first)}{but}; which of them leads is not yet clear."
     if top["method"] == "wasserstein" and result.record["analysis"]["power"] == 1 and len(ranking) > 1:
         yield (
             f"Changing only “{top['factor']}” moves the traffic {100 * top['value']:.0f} % as far as changing every "
             f"input does (between {100 * top['low']:.0f} and {100 * top['high']:.0f} %)."
         )
+
+
+def _leaders_by_subject(result: Result, ranking: pd.DataFrame) -> dict[str, list[str]]:
+    """Where a total index puts the first factor clearly behind others, those are leaders too."""
+    leaders = {_subject(result): rivals(ranking)}
+    for method in result.record["methods"][1:]:
+        own = result.ranking(method).dropna(subset="value")
+        if len(own) and own["statistic"].iloc[0] in TOTAL_STATISTICS and ranking["factor"].iloc[0] not in rivals(own):
+            subject = _subject(result, method)
+            leaders[subject] = list(dict.fromkeys([*leaders.get(subject, []), *rivals(own)]))
+    return leaders
 
 
 def _change_of_lead(result: Result, over_time: pd.DataFrame) -> Iterator[str]:
@@ -82,18 +100,32 @@ def _change_of_lead(result: Result, over_time: pd.DataFrame) -> Iterator[str]:
         yield f"The lead changes over time: {', then '.join(steps)}."
 
 
-def _harmless(ranking: pd.DataFrame, over_time: pd.DataFrame) -> list[str]:
-    statistic = ranking["statistic"].iloc[0]
-    if statistic not in _SHOW_TOTAL_EFFECTS:
-        return []
-    scale = 1 if statistic == "ST" else over_time.groupby("time")["value"].transform("max")
-    largest = (over_time["high"] / scale).groupby(over_time["factor"]).max()
-    return [factor for factor in ranking["factor"] if largest[factor] < NEGLIGIBLE]
-
-
-def _threshold(ranking: pd.DataFrame) -> str:
-    whole = "all inputs together" if ranking["statistic"].iloc[0] == "ST" else "the strongest input"
-    return f"at every time, the effect is under {100 * NEGLIGIBLE:.0f} % of that of {whole}"
+def _fixing(result: Result, harmless: list[str]) -> Iterator[str]:
+    withheld = "Whether any input may be left out of the study is not said"
+    if against := _checks_against(result, "can be fixed"):
+        yield f"{withheld}, as that rests on what failed below: {', '.join(against).lower()}."
+        return
+    if queue := uncounted_queue(result):
+        method = result.overall["method"][result.overall["statistic"].isin(TOTAL_STATISTICS)].iloc[0].partition(":")[0]
+        yield (
+            f"{withheld}: up to {amount(queue)} vehicles queue outside the network, where no index sees them. "
+            f"Add the method {method}:queue."
+        )
+        return
+    laws, groups = list(result._factors.items()), groups_of(result._factors)
+    members = [laws[column] for group in harmless for column in groups[group]]
+    moved = {name: at for name, law in members if (at := typical(law)).kind != "nominal"}
+    statistics = set(result.overall["statistic"])
+    yield (
+        f"{_listed(harmless)} can be fixed at {'a typical value' if moved else 'the nominal value'}: at every time, "
+        f"and by every total index, {'its effect is' if len(harmless) == 1 else 'their effects together are'} under "
+        f"{percent(NEGLIGIBLE)} of that of {'all inputs' if 'ST' in statistics else 'the strongest input'}."
+    )
+    for name, at in list(moved.items())[:_NAMED]:
+        instead = f"{_FIXED_AT[at.kind]}, {shown(at.value)}" if at.kind in _FIXED_AT else "a value drawn at random"
+        yield f"For “{name}”, take {instead}: its nominal value, {shown(result.runs[name][0])}, may not be typical."
+    if len(moved) > _NAMED:
+        yield f"Take the median or the most likely value for {len(moved) - _NAMED:,} more."
 
 
 def _ties(ranking: pd.DataFrame) -> Iterator[str]:
@@ -107,8 +139,9 @@ def _largest_changes(result: Result, ranking: pd.DataFrame) -> Iterator[str]:
     top, units = ranking.iloc[0], units_of(result)
     equal = ranking["factor"][ranking["value"] >= top["value"] * (1 - 1e-9)].tolist()
     is_length = ":" not in top["method"]
-    amount = f": {_amount(top['value'])} {units.length}{units.per_vehicle}, on average over the period" * is_length
-    yield f"{_listed(equal)} change{'s' * (len(equal) == 1)} {_subject(result)} most{amount}."
+    far = f"{amount(top['value'] * distance_scale(result))} {units.length}{units.per_vehicle}"
+    size = f": {far}, on average over the period" * is_length
+    yield f"{_listed(equal)} change{'s' * (len(equal) == 1)} {_subject(result)} most{size}."
     if following := ranking["factor"].iloc[len(equal) :].head(3).tolist():
         yield f"Next come{'s' * (len(following) == 1)} {_listed(following)}."
     if slight := ranking["factor"][ranking["high"] < NEGLIGIBLE * top["value"]].tolist():
@@ -116,17 +149,17 @@ def _largest_changes(result: Result, ranking: pd.DataFrame) -> Iterator[str]:
 
 
 def _size(result: Result) -> Iterator[str]:
-    table, units = result.to_nominal(), units_of(result)
+    table, units = shown_distances(result), units_of(result)
     runs, what = (
         (table.iloc[result.draws], "a typical run") if len(result.draws) else (table.iloc[1:], "a typical change")
     )
-    typical = runs.median()
-    if (largest := typical.max()) > 0:
-        time = typical.idxmax()
-        far = f"{_amount(runs[time].quantile(0.9))} {units.length}"
+    medians = runs.median()
+    if (largest := medians.max()) > 0:
+        time = medians.idxmax()
+        far = f"{amount(runs[time].quantile(0.9))} {units.length}"
         worse = f" One in ten differs by over {far}." * bool(len(result.draws))
         yield (
             f"At {units.when(time)}, when it is largest, {what} differs from the nominal forecast by "
-            f"{_amount(largest)} {units.length}{units.per_vehicle}: that far the vehicles would have to be moved, "
+            f"{amount(largest)} {units.length}{units.per_vehicle}: that far the vehicles would have to be moved, "
             f"along the roads, to turn one picture of the traffic into the other.{worse}"
         )

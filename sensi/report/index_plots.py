@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from sensi.errors import InputError
 from sensi.report.figures import COLOURS, frame, label, legend, line_style, shortened
-from sensi.report.units import units_of
+from sensi.report.units import distance_scale, units_of
 from sensi.study.result import Result
 
 _MOST_BARS = 15
@@ -31,7 +31,10 @@ def ranked(result: Result, method: str | None) -> pd.DataFrame:
 def statistic_label(result: Result, rows: pd.DataFrame) -> str:
     statistic, target = rows["statistic"].iloc[0], rows["method"].iloc[0].partition(":")[2]
     if statistic == "distance" and not target:
-        return units_of(result).distance_label()
+        units = units_of(result)  # indices are shown as they are stored
+        return (
+            units if distance_scale(result) == 1 else units._replace(per_vehicle=" per nominal vehicle")
+        ).distance_label()
     return (f"{_NAMES[statistic]} ({statistic})" if statistic in _NAMES else statistic) + f" of {target}" * bool(target)
 
 

@@ -23,7 +23,6 @@ from sensi.report.figures import frame
 from sensi.report.findings import findings
 from sensi.report.index_plots import rows_like
 from sensi.report.map_data import map_data
-from sensi.report.trust import checks
 from sensi.study.result import Result
 from sensi.study.summary import method_table
 
@@ -81,7 +80,7 @@ def _contents(result: Result) -> dict[str, Any]:
         "repeats": {
             label: findings(one)[0] if one.complete else "It is incomplete." for label, one in result.repeats.items()
         },
-        "checks": list(checks(result)),
+        "checks": result._checks,
         "map": map_data(result, _most_uncertain_time(result)),
     }
 
@@ -89,7 +88,9 @@ def _contents(result: Result) -> dict[str, Any]:
 def _overview(result: Result) -> Iterator[Picture]:
     method = result.record["methods"][0].partition(":")[0]
     lines = {"sweep": "Lines span each input's values.", "scenarios": "", "fast": "Lines are not confidence intervals."}
-    intervals = lines.get(method, f"Lines are {100 * result.record['analysis']['confidence']:g} % intervals.")
+    intervals = lines.get(
+        method, f"Lines are {100 * result.record['analysis']['confidence']:g} % intervals, of sampling only."
+    )
     both = " The total index is all that an input takes part in; the first-order one, what it decides alone."
     caption = f"A longer bar matters more. {intervals}" + both * (result.ranking()["statistic"].iloc[0] == "ST")
     yield _picture("Which inputs matter", caption, plot.ranking(result))

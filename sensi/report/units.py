@@ -3,8 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from sensi.errors import InputError
+from sensi.study.checks.numerics import NOMINAL_RUN
 from sensi.study.result import Result
 
 
@@ -28,12 +30,22 @@ class Units(NamedTuple):
 
 
 def units_of(result: Result) -> Units:
-    per_vehicle = " per vehicle" if result.record["mass"] else ", all vehicles"
+    per_vehicle = " per vehicle" if result.record["mass"] and distance_scale(result) == 1 else " over all vehicles"
     if not result.network.physical:
         return Units("", 1.0, "road lengths", "vehicles per road length", 1.0, per_vehicle)
     last = result.times[-1]
     time, seconds = ("h", 3600.0) if last > 3 * 3600 else ("min", 60.0) if last > 180 else ("s", 1.0)
     return Units(time, seconds, "m", "veh/km", 1000.0, per_vehicle)
+
+
+def distance_scale(result: Result) -> float:
+    """From a stored distance to a shown one. Beside a nearly empty nominal run, totals are shown."""
+    return float(result.record["mass"]) if any(check.name == NOMINAL_RUN for check in result._checks) else 1.0
+
+
+def shown_distances(result: Result, metric: str = "wasserstein") -> pd.DataFrame:
+    """`Result.to_nominal`, in the units of `distance_label`."""
+    return result.to_nominal(metric) * (distance_scale(result) if metric == "wasserstein" else 1.0)
 
 
 def time_place(result: Result, time: float | None) -> int:

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from sensi.errors import InputError, under
-from sensi.inputs.schema import parse, parse_typed
+from sensi.inputs.schema import parse
 from sensi.sensitivity.analysis import Analysis
-from sensi.sensitivity.designs.registry import DESIGNS
 from sensi.sensitivity.designs.table import Table, table_sample
 from sensi.study.observed import Observed
 from sensi.study.prepare import Prepared, checked_metrics, make_transport, sample_of
@@ -43,7 +42,7 @@ def analyze(
 
 def _stored_study(result: Result, methods: Sequence[str], metrics: Sequence[str], drop_failed: bool) -> Prepared:
     record, tables, factors = result._record, result._contents.tables, result._factors
-    design = parse_typed(DESIGNS, record.design)
+    design = result._design
     codes = tables.factor_values[tables.run_rows]
     sample = (
         table_sample(design, factors, codes[tables.sample_runs])

@@ -77,7 +77,8 @@ def prepare(data: Mapping[str, Any], folder: Path) -> Prepared:
     with under("network"):
         network = build_network(spec.network, folder)
     if not network.physical and kind == "lwr":
-        refuse_units({key: data.get(key) for key in ("model", "times", "factors", "design", "distance")})
+        parts = {key: data.get(key) for key in ("times", "factors", "design", "distance")}
+        refuse_units({"model": {**model_spec, "version": None}, **parts})
     with under("times"):
         times = build_times(spec.times)
         if (size := 8 * len(times) * len(network.cell_lengths)) > MAX_RUN_BYTES:

@@ -4,12 +4,15 @@ import itertools
 import math
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from sensi.errors import InputError
+from sensi.network.build import check_cells
 from sensi.study.prepare import Prepared, prepare
 from sensi.study.spec import overridden
+from sensi.study.store.record import FINER
 from sensi.study.store.store import checksum
 
 MAX_REPEATS = 200
@@ -26,7 +29,7 @@ def prepare_repeats(data: Mapping[str, Any], folder: Path) -> list[Repeat]:
     values = data.get("repeat") or {}
     if math.prod(map(len, values.values())) > MAX_REPEATS:
         raise InputError(f"this makes over {MAX_REPEATS} studies. Use factors for so many values.", ("repeat",))
-    base = {key: value for key, value in data.items() if key != "repeat"}
+    base = _alone(data)
     repeats = {}
     for combination in itertools.product(*values.values()) if values else ():
         changes = dict(zip(values, combination, strict=True))
@@ -38,6 +41,29 @@ def prepare_repeats(data: Mapping[str, Any], folder: Path) -> list[Repeat]:
             raise InputError(f"with {label}: {error}", ("repeat",)) from None
         repeats[label] = Repeat(label, "" if study is None else f"repeats/{_folder_name(label)}", study)
     return list(repeats.values())
+
+
+def prepare_finer(data: Mapping[str, Any], study: Prepared) -> Repeat:
+    """The same runs with every cell cut in two, and nothing else changed."""
+    network, model = study.network, study.model
+    assert model is not None
+    try:
+        if not model.follows_the_cells:
+            raise InputError("this model can't be given other cells. Compare two studies of your own instead.")
+        check_cells(2 * len(network.cell_lengths))
+        changes: dict[str, Any] = {
+            "network": replace(network, roads=network.roads.assign(cells=2 * network.roads["cells"]))
+        }
+        changes |= {"observed": None, "store.fields": "none"}
+        if model.time_step and data["model"].get("time_step") is not None:
+            changes |= {"model.time_step": model.time_step / 2}
+        return Repeat(FINER, "repeats/finer", prepare(overridden(_alone(data), changes), study.folder))
+    except InputError as error:
+        raise InputError(str(error), ("check_resolution",)) from None
+
+
+def _alone(data: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in data.items() if key not in ("repeat", "check_resolution")}
 
 
 def _folder_name(label: str) -> str:

@@ -14,13 +14,20 @@ from sensi.inputs.schema import parse_typed
 from sensi.network.network import Network
 from sensi.network.record import from_record
 from sensi.sensitivity.analysis import Estimate
+from sensi.sensitivity.designs.base import Design
+from sensi.sensitivity.designs.registry import DESIGNS
 from sensi.sensitivity.factors import FACTORS, Factor
+from sensi.study.checks.check import FIXING, Check
+from sensi.study.checks.numerics import numerical_checks
+from sensi.study.checks.sampling import sampling_checks
+from sensi.study.checks.traffic import traffic_checks
 from sensi.study.observed import OBSERVED_RUN
 from sensi.study.ranking import ranking_of
 from sensi.study.store.chunks import Receipt, read_chunk, read_receipts
 from sensi.study.store.contents import Contents
 from sensi.study.store.estimates import from_document
 from sensi.study.store.maps import read_maps
+from sensi.study.store.record import FINER
 from sensi.study.store.store import Store
 from sensi.study.store.tables import read_tables
 
@@ -163,10 +170,22 @@ class Result:
         record = self._record
         if not self.complete:
             return [*record.warnings, self._incompleteness()]
-        notes = [*record.warnings, *self._estimates.notes]
+        notes = [*record.warnings, *(doubt.text for doubt in self._doubts), *self._estimates.notes]
         if record.mass == 0:
             notes.append("The nominal run has no vehicles, so distances are totals and not per vehicle.")
         return [*notes, record.stopping] if record.stopping else notes
+
+    @property
+    def checks(self) -> pd.DataFrame:
+        """All that the report's "Can it be trusted?" shows: name, passed and text, a row per check.
+
+        `passed` is False where something is wrong, and the text then says where, how much and what to do. A row
+        that only informs has True.
+
+        >>> result.checks.query("not passed")  # doctest: +SKIP
+        """
+        rows = [(check.name, not check.failed, check.text) for check in self._checks]
+        return pd.DataFrame(rows, columns=["name", "passed", "text"])
 
     @cached_property
     def failures(self) -> pd.DataFrame:
@@ -210,6 +229,29 @@ class Result:
         from sensi.study.summary import as_html
 
         return as_html(self)
+
+    @cached_property
+    def _checks(self) -> list[Check]:
+        if not self.complete:
+            return [Check("Runs", False, self._incompleteness())]
+        checks = [*sampling_checks(self), *traffic_checks(self), *self._doubts, *numerical_checks(self)]
+        said = {check.text for check in checks}
+        return checks + [Check("Note", None, note) for note in self.notes if note not in said]
+
+    @cached_property
+    def _doubts(self) -> list[Check]:
+        stored = self._store.get_document("doubts", self._record) if "doubts" in self._record.checksums else []
+        return [Check(name, False, text, FIXING) for name, text in stored]
+
+    @cached_property
+    def _finer(self) -> "Result | None":
+        """The same study in smaller cells, if that was asked for. Until it has begun, there is none."""
+        path = self._record.repeats.get(FINER)
+        return Result(f"{self.path}/{path}") if path and Store(f"{self.path}/{path}").find_record() else None
+
+    @cached_property
+    def _design(self) -> Design:
+        return parse_typed(DESIGNS, self._record.design)
 
     @cached_property
     def _factors(self) -> dict[str, Factor]:

@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, Field, StrictInt, field_validator
+from pydantic import BaseModel, Field, StrictBool, StrictInt, field_validator
 
 from sensi.errors import InputError, under
 from sensi.inputs.limits import MAX_SPEC_DEPTH, MAX_TIMES
@@ -61,6 +61,7 @@ class Spec(Schema):
     store: Storage = Field(default_factory=Storage)
     observed: ObservedFile | None = None
     repeat: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default_factory=dict)
+    check_resolution: StrictBool = False
 
 
 class _Grid(Schema):

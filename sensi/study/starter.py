@@ -93,7 +93,7 @@ def _load_for(network: Network) -> tuple[str, float, float]:
         )
     if network.roads["entry"].any():
         return (
-            "  demand: {load: $load}           # the file has no demand, so: a share of each entry's capacity",
+            "  demand: {load: $load}           # invented, as the file has none: a share of each entry's capacity",
             0.1,
             0.2,
         )

@@ -17,7 +17,7 @@ from sensi.sensitivity.designs.base import Design
 from sensi.sensitivity.factors import Factor
 from sensi.study.models.lwr import LWR
 from sensi.study.prepare import prepare
-from sensi.study.repeats import prepare_repeats
+from sensi.study.repeats import prepare_finer, prepare_repeats
 from sensi.study.result import Result
 from sensi.study.run.forecast import Forecast, forecast
 from sensi.study.run.launch import Watcher
@@ -49,11 +49,12 @@ class Study:
         store: Keys | None = None,
         observed: Keys | None = None,
         repeat: Mapping[str, Sequence[Any]] | None = None,
+        check_resolution: bool | None = None,
         folder: str | Path = ".",
     ) -> None:
         keys: dict[str, Any] = {"name": name, "network": network, "model": model, "times": times, "factors": factors}
         keys |= {"design": design, "distance": distance, "analysis": analysis, "store": store}
-        keys |= {"observed": observed, "repeat": repeat}
+        keys |= {"observed": observed, "repeat": repeat, "check_resolution": check_resolution}
         self._prepare({key: value for key, value in keys.items() if value is not None}, folder)
 
     @classmethod
@@ -76,6 +77,8 @@ class Study:
         data, folder = plain(spec), Path(folder).absolute()
         self._study = prepare(data, folder)
         self._repeats = prepare_repeats(data, folder)
+        if data.get("check_resolution"):
+            self._repeats.append(prepare_finer(data, self._study))
 
     @property
     def name(self) -> str:

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 _SHOWN_FACTORS = 15
 _SHOWN_TIMES = 6
 _SHOWN_FITS = 5
+_NOTED = ("Resolution", "Traffic", "Note")  # the other checks that only inform are left to the report
 
 Section = tuple[str, pd.DataFrame | None]
 
@@ -57,7 +58,12 @@ def _sections(result: "Result") -> list[Section]:
         audit = record["audit"]
         text = f"HiGHS solved {counted(audit['audited'], 'distance')} again; the largest relative disagreement is "
         sections.append((f"{text}{audit['largest_disagreement']:.1e}.", None))
-    return sections + [(f"Note: {note}", None) for note in result.notes]
+    remarks = [f"Note: {check.text}" for check in result._checks if check.passed is None and check.name in _NOTED]
+    remarks += [
+        f"{check.name}: {check.text}" for check in result._checks if check.name == "Resolution" and check.passed
+    ]
+    remarks += [f"Failed check, {check.name.lower()}: {check.text}" for check in result._checks if check.failed]
+    return sections + [(remark, None) for remark in remarks]
 
 
 def method_table(result: "Result", method: str) -> tuple[str, pd.DataFrame]:

@@ -1,7 +1,12 @@
 """Amounts as people say them."""
 
+import json
 import math
-from collections.abc import Iterable
+import textwrap
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
 
 
 def duration(seconds: float) -> str:
@@ -20,6 +25,30 @@ def size(count: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def paragraph(text: str) -> str:
+    return textwrap.fill(text, 110, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False)
+
+
+def some_of(items: Sequence[Any], most: int = 3) -> str:
+    return ", ".join([*map(str, items[:most]), *["..."] * (len(items) > most)])
+
+
+def shown(value: Any) -> str:
+    """A factor's value, as a spec would have it."""
+    value = value.item() if isinstance(value, np.generic) else value
+    return f"{value:.4g}" if isinstance(value, float) else value if isinstance(value, str) else json.dumps(value)
+
+
+def amount(value: float, digits: int = 2) -> str:
+    """To so many significant digits, and never with an exponent."""
+    rounded = float(f"{value:.{digits}g}")
+    return f"{rounded:,.{max(0, digits - 1 - math.floor(math.log10(abs(rounded)))) if rounded else 0}f}"
+
+
+def percent(share: float) -> str:
+    return f"{float(f'{100 * share:.2g}'):,g} %"
 
 
 def decimals_for(values: Iterable[float]) -> int:

@@ -120,6 +120,14 @@ class DemandRules:
             message = "this network has no demand to scale. Add 'load' (a share of capacity), 'flow' or 'table'."
             raise InputError(message, self._rules[0].scope.key)
 
+    def by_load(self, run: Mapping[str, Any]) -> Ints:
+        """The places in `entries` whose flow in this run is a share of their capacity."""
+        is_load = np.zeros(self.entries.size, bool)
+        for rule, _ in applying(self._rules, Runs([run])):
+            if rule.flow is not None:
+                is_load[rule.entries] = isinstance(rule.flow, Value) and rule.flow.dimension == PLAIN
+        return np.flatnonzero(is_load)
+
     def times(self) -> Iterator[float | None]:
         """When demand changes; None for a time that depends on a factor."""
         for rule in self._rules:

@@ -10,11 +10,13 @@ import numpy as np
 from sensi.errors import InputError, StudyError
 from sensi.network.network import Network
 from sensi.traffic.clock import ROUNDING, Clock, choose_step
-from sensi.traffic.packed import DELAY, LANES, TIME_SPENT, Floats
+from sensi.traffic.packed import DELAY, LANES, TIME_SPENT, Floats, Ints
 from sensi.traffic.roads import Diagrams
 from sensi.traffic.rules import Source
 from sensi.traffic.scenario import Scenario
 from sensi.traffic.values import Ranges, Runs
+
+SCHEME = 1  # raise it whenever a spec comes to give other numbers, so that no store mixes old runs with new
 
 _CELLS_AT_ONCE = 60_000  # over all the runs that are set up together
 _MOST_RUNS_AT_ONCE = 32
@@ -37,6 +39,7 @@ class LwrModel:
         source = Source(network, ranges, Path(folder))
         self._scenario = scenario = Scenario(spec, source)
         self.fingerprint = hashlib.sha256(" ".join(source.digests).encode()).hexdigest()
+        self._selectors = source.selectors
 
         self._cell_length = network.cell_lengths[network.cell_starts[:-1]]
         entry = network.roads["entry"].to_numpy(bool)
@@ -54,8 +57,11 @@ class LwrModel:
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_layout": None}
 
-    def simulate(self, runs: Sequence[Mapping[str, Any]]) -> tuple[Floats, Floats]:
-        """Densities (run, time, cell) and outputs (run, time, output). No run's numbers depend on the others."""
+    def simulate(self, runs: Sequence[Mapping[str, Any]], symptoms: Floats | None = None) -> tuple[Floats, Floats]:
+        """Densities (run, time, cell) and outputs (run, time, output). No run's numbers depend on the others.
+
+        `symptoms` (run, symptom, item) is filled if given.
+        """
         from sensi.traffic.layout import Layout
         from sensi.traffic.simulation import Simulation
 
@@ -70,13 +76,39 @@ class LwrModel:
             self._scenario.check_choices(batch)
             diagrams = self._scenario.roads.of(batch)
             self._check_stability(diagrams)
-            Simulation(self._scenario, layout, batch, diagrams).run(steps, fields[some], outputs[some])
+            found = Simulation(self._scenario, layout, batch, diagrams).run(steps, fields[some], outputs[some])
+            if symptoms is not None:
+                symptoms[some] = found[: len(runs) - first]
 
         delay = outputs[..., DELAY]
         delay[delay <= _DELAY_ROUNDING * outputs[..., TIME_SPENT]] = 0.0
         if network.physical:
             outputs[..., [TIME_SPENT, DELAY]] /= 3600
         return fields[: len(runs)], outputs[: len(runs)]
+
+    def selections(self, network: Network) -> list[Any]:
+        """What the rules' selectors and the ids of merged roads come to on this network."""
+        digest = hashlib.sha256()
+        for select, selector in self._selectors:
+            try:
+                digest.update(select(network, selector).astype(np.int64).tobytes() + b";")
+            except InputError:
+                digest.update(b"none;")
+        return [digest.hexdigest(), {road: str(holder) for road, holder in network.merged.items()}]
+
+    def invented_demand(self, run: Mapping[str, Any]) -> tuple[Ints, float]:
+        """The entry roads whose demand in this run is a share of their capacity, and their mean flow in all."""
+        demand = self._scenario.demand
+        places = demand.by_load(run)
+        flows = demand.of(Runs([run]), (0.0, self._times[-1] or 1.0))[0, places]
+        return demand.entries[places[flows > 0]], float(flows.sum())
+
+    def ignored_signals(self) -> list[Any]:
+        """The junctions that have signals in the network, and no rule under `signals`."""
+        network = self._scenario.network
+        lit = np.concatenate([np.zeros(0, np.int64), *(signal.roads for signal in self._scenario.signals)])
+        modelled = set(network.roads["head"].iloc[lit])
+        return [junction for junction in network.signals if junction not in modelled]
 
     def _stable_steps(self, forward: Floats, backward: Floats) -> Floats:
         """Per road, the longest step in which no cell can empty below 0 or fill beyond jam density."""

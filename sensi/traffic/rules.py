@@ -30,6 +30,7 @@ SELECTOR_KEYS = ("roads", "junctions", "to")
 _NOT_NUMBERS = {"type", "table", "profile", *SELECTOR_KEYS}
 
 Mask = NDArray[np.bool_]
+Selector = Callable[[Network, Any], Ints]
 
 
 @dataclass
@@ -41,6 +42,11 @@ class Source:
     folder: Path
     digests: list[str] = field(default_factory=list)
     choices: dict[str, Key] = field(default_factory=dict)  # the factors that stand for other things than numbers
+    selectors: list[tuple[Selector, Any]] = field(default_factory=list)
+
+    def select(self, select: Selector, selector: Any) -> Ints:
+        self.selectors.append((select, selector))
+        return select(self.network, selector)
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,7 +163,7 @@ class Reader:
         if self._chosen and selector in (None, [], [None]):
             return np.zeros(0, np.int64)
         with under(*self.key, name):
-            return select_roads(self.network, selector)
+            return self.source.select(select_roads, selector)
 
     def arriving_roads(self) -> Ints:
         """The roads that `roads` selects and that end at `junctions`."""
@@ -165,7 +171,7 @@ class Reader:
         if "junctions" not in self.data:
             return roads
         with under(*self.key, "junctions"):
-            junctions = select_junctions(self.network, self.data["junctions"])
+            junctions = self.source.select(select_junctions, self.data["junctions"])
         return roads[np.isin(self.network.heads[roads], junctions)]
 
     def table(self, name: str, *required: str) -> Table:

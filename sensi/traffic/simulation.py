@@ -11,6 +11,7 @@ from sensi.traffic.events import cell_capacities, diverted, openings
 from sensi.traffic.groups import Groups
 from sensi.traffic.layout import Layout
 from sensi.traffic.packed import (
+    ENTERED,
     LANES,
     PRESENT,
     STEPS_PER_WAVE,
@@ -30,6 +31,7 @@ from sensi.traffic.roads import Diagrams
 from sensi.traffic.rules import applying
 from sensi.traffic.scenario import Scenario
 from sensi.traffic.signals import green_windows
+from sensi.traffic.symptoms import LATE, Census, Examination
 from sensi.traffic.values import Runs
 
 
@@ -63,8 +65,8 @@ class Simulation:
             demand=blank(len(runs), layout.wiring.entries.size),
         )
 
-    def run(self, steps: Steps, fields: Floats, outputs: Floats) -> None:
-        """Fill `fields` and `outputs`, which are (run, time, ...)."""
+    def run(self, steps: Steps, fields: Floats, outputs: Floats) -> Floats:
+        """Fill `fields` and `outputs`, which are (run, time, ...), and give the symptoms (run, symptom, item)."""
         runs, last = self._runs, steps.starts.size - 1
         closing, cutting = (
             steps_at((time for event, _ in events for time in event.window(runs)), steps)
@@ -76,11 +78,17 @@ class Simulation:
             [_group(arrays, group) for arrays in (self._laws, self._controls, self._lights, self._state, tallies)]
             for group in range(len(runs) // LANES)
         ]
-        for first, stop in itertools.pairwise([*sorted(cutting | arriving), last]):
+        examination = Examination(self._network, self._diagrams, steps.starts[last])
+        blocked, arrived = examination.blocked(self._opening), np.zeros_like(self._state.queue)
+        late_step = int(np.searchsorted(steps.starts, LATE * steps.starts[last], "right")) - 1
+        for first, stop in itertools.pairwise([*sorted(cutting | arriving | {late_step}), last]):
+            if first == late_step:
+                late = self._census()
             if first < stop:
                 step = steps.starts[first], steps.starts[first + 1]
                 if first in closing and self._closures:
                     self._close(step)
+                    blocked = examination.blocked(self._opening)
                 if first in cutting:
                     self._cut(step)
                 if first in arriving:
@@ -88,6 +96,21 @@ class Simulation:
             for index, arrays in enumerate(groups):
                 own = slice(index * LANES, (index + 1) * LANES)
                 kernel.advance(first, stop, steps, self._layout.wiring, self._marks, *arrays, fields[own], outputs[own])
+            duration = steps.starts[stop] - steps.starts[first]
+            arrived += self._controls.demand * duration
+            if blocked.any():
+                examination.waited(blocked, self._census().vehicles, duration)
+        return examination.symptoms(late, self._census(), self._by_road(self._state.queue), self._by_road(arrived))
+
+    def _census(self) -> Census:
+        layout, state = self._layout, self._state
+        vehicles = np.add.reduceat(state.vehicles, layout.wiring.cell_starts[:-1].astype(np.int64), axis=1)
+        return Census(unpack(vehicles)[:, layout.place_of_road[:-2]], state.totals[:, ENTERED].flatten())
+
+    def _by_road(self, by_entry: Floats) -> Floats:
+        amounts = np.zeros_like(self._opening)
+        amounts[:, self._scenario.demand.entries[self._layout.entries]] = unpack(by_entry)
+        return amounts
 
     def _packed_laws(self) -> Laws:
         wiring, parabolic = self._layout.wiring, self._diagrams.parabolic

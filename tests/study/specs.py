@@ -69,6 +69,11 @@ def computed(result):
     return timing.get("computed_runs", 0), timing.get("computed_pairs", 0)
 
 
+def failed_checks(result):
+    """Their texts, by name."""
+    return result.checks.query("not passed").set_index("name")["text"].to_dict()
+
+
 def snapshot(folder):
     return {path: (path.stat().st_mtime_ns, path.read_bytes()) for path in folder.rglob("*") if path.is_file()}
 

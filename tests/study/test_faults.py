@@ -50,7 +50,8 @@ def kill_once(folder, expected, seed):
         with launched(folder, PAUSE="0") as process:
             assert process.wait(120) == 0, process.stderr.read()
     after = Counter(calls(folder))
-    assert all(after[run] == 1 for run in finished)
+    nominal = "0.5 0.5"  # it is run twice, to see whether the model is random
+    assert all(after[run] == 1 + (run == nominal) for run in finished)
     assert_same_result(sensi.open_result(folder / "study.zarr"), expected)
 
 

@@ -10,7 +10,7 @@ import xarray as xr
 
 import sensi
 from sensi.study.status import describe_store
-from tests.study.specs import assert_same_result, computed, grid, snapshot
+from tests.study.specs import UNIT, assert_same_result, computed, grid, on_a_line, packet, snapshot
 
 
 @pytest.fixture(scope="module")
@@ -43,6 +43,16 @@ def test_every_stored_distance_is_that_of_the_stored_fields(original):
         a, b = fields[rows["run_a"], moments], fields[rows["run_b"], moments]
         expected = np.abs(a - b) @ lengths if metric == "l1" else sensi.wasserstein(original.network, a, b, "highs")
         np.testing.assert_allclose(rows["distance"], expected / mass, rtol=1e-9, atol=1e-15)
+
+
+def test_distances_are_divided_by_the_nominal_runs_peak(run):
+    def model(x, network, times):
+        return [mass * packet(network, 30 + 10 * x["a"]) for mass in (1, 4, 2)]
+
+    sweep = {"model": model, "times": [1, 2, 3], "design": {"type": "sweep", "values": {"a": [1]}}}
+    result = run(on_a_line(None, {"a": UNIT}) | sweep)
+    assert result.record["mass"] == pytest.approx(4)
+    assert result.to_nominal().loc[1].tolist() == pytest.approx([5 / 4, 5, 5 / 2])
 
 
 @pytest.mark.filterwarnings("error")
@@ -127,6 +137,13 @@ def test_a_damaged_chunk_is_never_read_and_is_all_that_is_recomputed(run, origin
     assert_same_result(result, original)
     runs, pairs = result.record["runs_per_block"], result.record["pairs_per_tile"]
     assert computed(result) == ((runs, 0) if "fields" in file else (0, pairs))
+
+
+def test_damaged_symptoms_are_never_read_and_are_computed_again(run, original, store):
+    flip(store / "symptoms/c.1.0.0")
+    with pytest.raises(sensi.StudyError, match="damaged"):
+        _ = sensi.open_result(store).checks
+    pd.testing.assert_frame_equal(run(grid()).checks, original.checks)
 
 
 def test_a_valid_chunk_in_the_wrong_place_is_damage(run, original, store):

@@ -1,6 +1,6 @@
 """What all designs share: they lay out rows of factor codes, and equal rows become one run."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -42,6 +42,14 @@ class Design(Schema):
 
     def blocks(self, sample: Sample) -> Ints:
         return sample.rows[:, None]
+
+    def blocks_for(self, rows: Ints, column: int) -> Ints:
+        """(block, place) runs that show one factor's effect. With several places, it changes from first to last."""
+        return rows[:, None]
+
+    def distortions(self, factors: Factors) -> Iterator[str]:
+        """Sentences on what this design would misjudge in these factors."""
+        return iter(())
 
     def redrawn(self, sample: Sample) -> dict[str, Ints]:
         return {}

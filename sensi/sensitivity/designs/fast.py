@@ -1,5 +1,6 @@
 """Extended FAST: per factor, a curve of `samples` runs along which that factor swings fastest."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import ClassVar, Literal, Self
 
@@ -35,3 +36,19 @@ class Fast(Sampled):
 
     def blocks(self, sample: Sample) -> Ints:
         return sample.rows.reshape(-1, self.samples)
+
+    def blocks_for(self, rows: Ints, column: int) -> Ints:
+        return rows.reshape(-1, self.samples, 1)[column]
+
+    def distortions(self, factors: Factors) -> Iterator[str]:
+        yield from self.interference(len(factors))
+        for name, law in factors.items():
+            if not law.has_order and law.value_count > 2:
+                yield f"FAST needs values in order, and those of “{name}” have none. Use a sobol design."
+
+    def interference(self, factors: int) -> Iterator[str]:
+        if self.samples < (enough := 4 * self.harmonics**2 * (factors - 1) + 1):
+            yield (
+                f"With {self.samples} samples some factors share a frequency and move together, which biases "
+                f"the indices. Raise samples to {enough:,} or more."
+            )

@@ -1,5 +1,6 @@
 """Morris's trajectories: walks over a grid of levels, in which each factor or group takes one step."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import ClassVar, Literal, Self
 
@@ -74,6 +75,21 @@ class Morris(Sampled):
 
     def blocks(self, sample: Sample) -> Ints:
         return sample.rows.reshape(self.samples, -1)
+
+    def blocks_for(self, rows: Ints, column: int) -> Ints:
+        return rows.reshape(self.samples, -1)
+
+    def distortions(self, factors: Factors) -> Iterator[str]:
+        for name, law in factors.items():
+            levels = law.levels(self.levels) if law.probabilities() else np.empty(0)
+            for code, probability in (law.probabilities() or {}).items():
+                if not 0.499 < (share := np.mean(levels == code)) / probability < 2.001:
+                    yield (
+                        f"Morris's levels give “{name}” the value {law.decode(code)!r} in {100 * share:.2g} % of runs, "
+                        f"but its probability is {100 * probability:.2g} %, so its effect is misjudged beside the "
+                        "others. Raise levels, or use a sobol design."
+                    )
+                    break
 
     def redrawn(self, sample: Sample) -> dict[str, Ints]:
         blocks, steps = sample.blocks(), sample.layout["steps"]

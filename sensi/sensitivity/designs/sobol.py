@@ -51,6 +51,9 @@ class Sobol(Sampled):
     def blocks(self, sample: Sample) -> Ints:
         return sample.rows.reshape(self.samples, -1)
 
+    def blocks_for(self, rows: Ints, column: int) -> Ints:
+        return rows.reshape(self.samples, -1)
+
     def redrawn(self, sample: Sample) -> dict[str, Ints]:
         blocks = sample.blocks()
         return {name: blocks[:, [0, place]] for place, name in enumerate(sample.groups, 1)}

@@ -40,7 +40,7 @@ class FastIndices(Method):
             spread = np.std([_shares(case, curve, design.harmonics) for curve in curves], axis=0, ddof=1)
             reach = student(case.confidence, np.inf) * spread
             indices += map(Index, ("S1", "ST"), (name, name), values, values - reach, values + reach)
-        return Findings(indices, varies, notes=[_INDICATIVE, *_interference(design, len(case.blocks))])
+        return Findings(indices, varies, notes=[_INDICATIVE, *design.interference(len(case.blocks))])
 
 
 def _shares(case: Case, y: Floats, harmonics: int) -> Floats:
@@ -51,13 +51,3 @@ def _shares(case: Case, y: Floats, harmonics: int) -> Floats:
     own = power[:, frequency - 1 : harmonics * frequency : frequency].sum(axis=1)
     not_others = power[:, frequency // 2 :].sum(axis=1)
     return ratio(case.with_period(np.array([own, not_others])), case.with_period(power.sum(axis=1)), 0)
-
-
-def _interference(design: Fast, factors: int) -> list[str]:
-    enough = 4 * design.harmonics**2 * (factors - 1) + 1
-    if design.samples >= enough:
-        return []
-    return [
-        f"With {design.samples} samples some factors share a frequency and move together, which biases "
-        f"the indices. Raise samples to {enough:,} or more."
-    ]

@@ -8,7 +8,7 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, field_validator
+from pydantic import Field, StrictFloat, StrictInt, StrictStr, field_validator
 
 from sensi.cluster.storage import redact
 from sensi.errors import InputError
@@ -17,8 +17,10 @@ from sensi.inputs.units import Time
 from sensi.network.network import Network
 from sensi.study.factors import DeclaredFactors
 from sensi.study.metrics import METRICS
+from sensi.study.models.sources import SourceFile
 
 Runs = Mapping[int, Mapping[str, Any]]  # run -> factor -> value
+Version = StrictStr | StrictInt | StrictFloat | None
 
 
 class Simulated(NamedTuple):
@@ -27,6 +29,14 @@ class Simulated(NamedTuple):
     fields: NDArray[np.float64]  # (run, time, cell)
     outputs: NDArray[np.float64]  # (run, time, output)
     failures: dict[int, str]
+    symptoms: NDArray[np.float64] | None = None  # (run, symptom, item)
+
+
+class Doubt(NamedTuple):
+    """A check that a model fails before any run."""
+
+    name: str
+    text: str
 
 
 @dataclass(frozen=True)
@@ -46,11 +56,22 @@ class Model(ABC):
 
     identity: Any  # JSON that differs whenever the model does
     code: str = ""  # hash of the user's code, which may be mended between launches
+    sources: Mapping[str, SourceFile] = {}  # the files of that code, and those that it imports
+    version: Version = None  # the user's own mark of a change
+    scheme: int = 1  # rises when the same spec gives other numbers than before
+    doubts: tuple[Doubt, ...] = ()
+    has_symptoms = False
+    may_be_random = False
+    follows_the_cells = False  # whether it can be given the same network in other cells
     outputs: tuple[str, ...]
     seconds_per_run: float
     batch: int = 1
     time_step: float | None = None
     timeout: float | None = None  # enforced by running in a process of its own
+
+    def selections(self, network: Network) -> Any:
+        """JSON of what the model takes from this network by name, class, id or position."""
+        return None
 
     @abstractmethod
     def simulate(self, runs: Runs, store: str) -> Simulated:
@@ -64,6 +85,7 @@ class OwnModelSpec(Schema):
     outputs: tuple[str, ...] = ()
     timeout: Annotated[Time, Field(gt=0)] | None = None
     seconds_per_run: Annotated[Time, Field(gt=0)] | None = None
+    version: Version = None
 
     @field_validator("outputs")
     @classmethod
@@ -80,12 +102,15 @@ class RunError(Exception):
 class OwnModel(Model):
     """A model of the user's: one run at a time, each checked, and a failure stops only that run."""
 
+    may_be_random = True
+
     def __init__(self, spec: OwnModelSpec, setting: Setting, usual_seconds: float) -> None:
         self.network, self.times = setting.network, setting.times
         self.own_outputs = spec.outputs
         self.outputs = tuple(dict.fromkeys([*spec.outputs, "vehicles"]))
         self.seconds_per_run = spec.seconds_per_run or usual_seconds
-        self.identity = spec.model_dump(mode="json", exclude={"timeout", "seconds_per_run", "function"})
+        self.identity = spec.model_dump(mode="json", exclude={"timeout", "seconds_per_run", "function", "version"})
+        self.version = spec.version
 
     @abstractmethod
     def run(self, run: int, values: Mapping[str, Any], store: str) -> Any:

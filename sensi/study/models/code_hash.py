@@ -4,6 +4,7 @@ import dis
 import hashlib
 import inspect
 import sys
+from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import partial
@@ -21,11 +22,18 @@ from sensi.study.models.own_code import name_of, own_file
 
 def code_hash(*roots: Any) -> str:
     """Changes with the source of these functions or modules, and with the data and own code that they name."""
-    return hashlib.sha256("\n".join(_texts(list(roots))).encode()).hexdigest()
+    return hashlib.sha256("\n".join(_texts(list(roots), {})).encode()).hexdigest()
 
 
-def _texts(waiting: list[Any]) -> Iterator[str]:
+def own_code_in(*roots: Any) -> list[Any]:
+    """The user's functions and modules that these reach."""
     seen: dict[int, Any] = {}
+    deque(_texts(list(roots), seen), maxlen=0)
+    modules = [one for one in seen.values() if inspect.ismodule(one) and own_file(one)]
+    return modules + [one for one in seen.values() if inspect.isfunction(one) and _is_own(one)]
+
+
+def _texts(waiting: list[Any], seen: dict[int, Any]) -> Iterator[str]:
     while waiting:
         value = waiting.pop()
         if _is_plain(value):

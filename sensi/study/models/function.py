@@ -14,11 +14,15 @@ from typing import Any
 
 from sensi.errors import InputError, did_you_mean, under
 from sensi.inputs.schema import parse
+from sensi.network.network import Network
+from sensi.network.record import to_record
 from sensi.study.models.base import OwnModel, OwnModelSpec, Setting
-from sensi.study.models.code_hash import code_hash
+from sensi.study.models.code_hash import code_hash, own_code_in
 from sensi.study.models.own_code import own_modules, pickle_with_own_modules
+from sensi.study.models.sources import Sources, import_afresh
 
 _IMPORTING = threading.RLock()
+_PREFIX = "sensi_model_"  # of the name of a module beside the spec
 
 
 class _FunctionSpec(OwnModelSpec):
@@ -28,24 +32,31 @@ class _FunctionSpec(OwnModelSpec):
 class FunctionModel(OwnModel):
     """Calls `function(factors, network, times)`. The user's own modules travel to the workers with it."""
 
+    follows_the_cells = True
+
     def __init__(self, data: Mapping[str, Any], setting: Setting) -> None:
         with under("model"):
             spec = parse(_FunctionSpec, data)
         super().__init__(spec, setting, usual_seconds=0.01)
         self.timeout = spec.timeout
-        self._folder = str(setting.folder)
+        self._folder = setting.folder
         with under("model", "function"), _IMPORTING, _importing_from(setting.folder):
             function = spec.function if callable(spec.function) else _import(spec.function, setting.folder)
             _check_signature(function)
             self._pickled = pickle_with_own_modules(function, setting.folder)
             # A script changes with its spec, so only a module that a spec names counts as a whole.
-            self.code = code_hash(function, None if callable(spec.function) else inspect.getmodule(function))
+            roots = function, None if callable(spec.function) else inspect.getmodule(function)
+            self.code, self.sources = code_hash(*roots), _sources(roots, setting.folder).files
+
+    def selections(self, network: Network) -> Any:
+        """The function may select by anything in these tables."""
+        record = to_record(network)
+        return [record["roads"]["columns"], record["junctions"]["columns"], record["merged"]]
 
     @cached_property
     def _function(self) -> Callable[..., Any]:
-        # For imports inside the function, where the worker can see the spec's folder.
-        if self._folder not in sys.path:
-            sys.path.append(self._folder)
+        with _IMPORTING:  # for imports inside the function, where the worker can see the spec's folder
+            import_afresh(self.sources, self._folder)
         return pickle.loads(self._pickled)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -57,6 +68,17 @@ class FunctionModel(OwnModel):
 
     def run(self, run: int, values: Mapping[str, Any], store: str) -> Any:
         return self._function(dict(values), self.network, self.times.copy())
+
+
+def _sources(roots: tuple[Any, ...], folder: Path) -> Sources:
+    sources = Sources(folder)
+    for one in own_code_in(*roots):
+        if inspect.ismodule(one):
+            sources.add_file(Path(str(one.__file__)).absolute(), one.__name__.removeprefix(_PREFIX))
+        else:
+            file = one.__globals__.get("__file__")
+            sources.add_code(one.__code__, Path(file).absolute().parent if file else folder)
+    return sources
 
 
 @contextmanager
@@ -94,7 +116,7 @@ def _import(reference: object, folder: Path) -> Callable[..., Any]:
 
 def _load(name: str, folder: Path) -> ModuleType:
     """A file beside the spec is read afresh, and wins over any imported module of its name."""
-    spec = importlib.util.spec_from_file_location(f"sensi_model_{Path(name).name}", folder / f"{name}.py")
+    spec = importlib.util.spec_from_file_location(_PREFIX + Path(name).name, folder / f"{name}.py")
     if spec is None or spec.loader is None or not (folder / f"{name}.py").is_file():
         return importlib.import_module(name)
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)

@@ -34,7 +34,7 @@ def simulate_isolated(model: OwnModel, runs: Runs, store: str) -> Simulated:
                     if not ours.poll(model.timeout):
                         batch.failures[run] = f"it timed out after {model.timeout:g} s."
                         break
-                    [batch.fields[row]], [batch.outputs[row]], failures = ours.recv()
+                    [batch.fields[row]], [batch.outputs[row]], failures, _ = ours.recv()
                 except (EOFError, OSError):
                     batch.failures[run] = f"it crashed: its process {how_it_ended(child.wait())}."
                     break

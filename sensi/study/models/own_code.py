@@ -16,10 +16,13 @@ _SENSI = Path(__file__).parents[2]
 _INSTALLED = tuple(f"{path}/" for path in [*map(sysconfig.get_path, ("stdlib", "purelib", "platlib")), _SENSI])
 
 
+def is_installed(file: str) -> bool:
+    return file.startswith(_INSTALLED) or "site-packages" in file
+
+
 def own_file(module: ModuleType | None) -> str | None:
     file = getattr(module, "__dict__", {}).get("__file__")
-    is_own = isinstance(file, str) and file.endswith(".py") and not file.startswith(_INSTALLED)
-    return file if is_own and "site-packages" not in str(file) else None
+    return file if isinstance(file, str) and file.endswith(".py") and not is_installed(file) else None
 
 
 def own_modules(folder: Path) -> list[ModuleType]:

@@ -19,9 +19,7 @@ _PREVIEW_RESAMPLES = 100
 
 def estimate_method(job: Job, blocks: Receipts, tiles: Receipts, method: str) -> Estimate:
     contents = job.contents(blocks, tiles)
-    failed = np.zeros(len(job.tables.run_rows), bool)
-    failed[list(contents.failures())] = True
-    return estimate(method, job.study.sample, _evidence(job, contents, failed), job.study.analysis)
+    return estimate(method, job.study.sample, _evidence(job, contents, contents.failed_runs()), job.study.analysis)
 
 
 def estimate_so_far(job: Job, blocks: Receipts, tiles: Receipts) -> Estimate | None:

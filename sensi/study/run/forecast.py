@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from sensi.study.prepare import Prepared
 from sensi.study.run.job import CACHED_BLOCKS, CACHED_BYTES
-from sensi.study.wording import counted, duration, size
+from sensi.study.wording import counted, duration, paragraph, size
+from sensi.traffic import symptoms
 
 TASK_SECONDS = 2.0  # short enough to lose, and long beside the few milliseconds that a task costs
 COORDINATOR_SECONDS = 0.02  # of a task's time, per worker, so that many workers never wait for the client
@@ -72,6 +73,7 @@ class Forecast:
     seconds: float
     memory_per_worker: float  # bytes
     disk: float  # bytes
+    warnings: tuple[str, ...] = ()  # the checks that it fails before any run
 
     def __str__(self) -> str:
         step = f", time step {self.time_step:.4g}" if self.time_step else ""
@@ -81,7 +83,7 @@ class Forecast:
             f"  time     about {duration(self.seconds)} on {counted(self.workers, 'worker')}\n"
             f"  memory   about {size(self.memory_per_worker)} a worker\n"
             f"  disk     about {size(self.disk)}"
-        )
+        ) + "".join(f"\n{paragraph(f'Warning: {text}')}" for text in self.warnings)
 
 
 def forecast(studies: Sequence[Prepared], workers: int) -> Forecast:
@@ -99,6 +101,7 @@ def _forecast_one(study: Prepared, workers: int) -> Forecast:
     work += audits_for(study, pairs) * study.transport.seconds_per_audit
     block_bytes = block * study.run_bytes
     tables = 8 * times * (pairs * len(study.metrics) + runs * len(study.outputs))
+    tables += 8 * runs * math.prod(symptoms.SHAPE) * bool(study.model and study.model.has_symptoms)
     tables += 16 * runs * (len(study.factors) + 2) + 40 * pairs
     roads = len(study.network.roads)
     per_road = roads * (400 + 8 * times * (2 + len(study.factors))) + 16 * len(study.network.cell_lengths)
@@ -113,4 +116,5 @@ def _forecast_one(study: Prepared, workers: int) -> Forecast:
         seconds=_ON_A_USUAL_WORKER * work / workers,
         memory_per_worker=_WORKER_BYTES + cached + 3 * block_bytes + 2 * tables + 5000 * roads,
         disk=math.ceil(min(runs, study.kept_runs or runs) / block) * block_bytes + tables + per_road + 5e4,
+        warnings=tuple(doubt.text for doubt in study.model.doubts) if study.model else (),
     )

@@ -1,9 +1,12 @@
-"""Doubling a study until its intervals are narrow enough."""
+"""Doubling a study until every factor has changed often enough, and its intervals are narrow enough."""
 
+import numpy as np
 import pandas as pd
 
 from sensi.errors import InputError
 from sensi.sensitivity.analysis import Estimate
+from sensi.sensitivity.support import FEWEST_CHANGES, shortfalls
+from sensi.study.checks.sampling import describe_shortfalls
 from sensi.study.prepare import Prepared
 from sensi.study.store.record import Record
 
@@ -27,17 +30,23 @@ def resumed(study: Prepared, old: Record) -> Prepared:
     return study.with_samples(reached) if _tolerance(study) and reached > (study.samples or 0) else study
 
 
-def next_step(study: Prepared, estimates: Estimate) -> tuple[Prepared | None, str | None]:
-    """The doubled study, or None to stop; and a sentence that says why."""
+def next_step(study: Prepared, estimates: Estimate, failed: list[int]) -> tuple[Prepared | None, str | None]:
+    """The doubled study, or None to stop; and a sentence that says why. `failed` lists runs."""
     tolerance, samples, cap = _tolerance(study), study.samples, largest_samples(study)
     if tolerance is None or samples is None:
         return None, None
     both = pd.concat([estimates.indices, estimates.overall])
     widest = (both["high"] - both["low"]).max()
-    if pd.isna(widest):
+    runs, rows = study.sample.runs, study.sample.rows
+    finding, limit = (
+        f"at {samples:,} samples the widest interval is {widest:.3g}",
+        f"over the tolerance of {tolerance:g}",
+    )
+    if lacking := list(shortfalls(study.design, study.factors, runs, rows, np.isin(np.arange(len(runs)), failed))):
+        finding, limit = describe_shortfalls(lacking, study.factors), f"and {FEWEST_CHANGES} are needed"
+    elif pd.isna(widest):
         return None, f"Stopped at {samples:,} samples: there is no variation, so no interval to narrow."
-    finding = f"at {samples:,} samples the widest interval is {widest:.3g}"
-    if widest <= tolerance:
+    elif widest <= tolerance:
         return None, f"The tolerance of {tolerance:g} was met: {finding}."
     missed = f"The tolerance of {tolerance:g} was not met: {finding}, and doubling would pass"
     if cap is not None and 2 * samples > cap:
@@ -47,4 +56,4 @@ def next_step(study: Prepared, estimates: Estimate) -> tuple[Prepared | None, st
         grown.pairs()
     except InputError as error:
         return None, f"{missed} a limit: {error.message}"
-    return grown, f"Doubling, since {finding}, over the tolerance of {tolerance:g}."
+    return grown, f"Doubling, since {finding}, {limit}."

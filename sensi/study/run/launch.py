@@ -23,15 +23,10 @@ from sensi.study.run.estimate import estimate_method
 from sensi.study.run.failures import failure_message
 from sensi.study.run.forecast import choose_layout, pair_seconds, run_seconds
 from sensi.study.run.growth import next_step, resumed
+from sensi.study.run.identity import refuse_another_study
 from sensi.study.run.job import Job
 from sensi.study.run.maps import map_roads
-from sensi.study.run.opening import (
-    lay_out,
-    record_for,
-    refuse_another_study,
-    stored_tables,
-    with_stored_analysis,
-)
+from sensi.study.run.opening import lay_out, record_for, stored_tables, with_stored_analysis
 from sensi.study.run.pipeline import Pipeline
 from sensi.study.run.planner import Plan, plan, require_no_simulation
 from sensi.study.run.progress import Progress, Stage
@@ -94,7 +89,7 @@ class Launch:
                 estimates = self._round(old, ticket, is_first)
                 assert self._record is not None
                 self._record.finished_samples = self._study.samples
-                grown, stopping = next_step(self._study, estimates)
+                grown, stopping = next_step(self._study, estimates, list(self._progress.failures))
                 if grown is None:
                     break
                 self._watcher.display.say(stopping or "")

@@ -1,6 +1,5 @@
-"""Making a store for a study, or making sure that an existing one holds the same study."""
+"""Making a store for a study, or making an existing one ready for more of it."""
 
-import json
 import platform
 from dataclasses import replace
 from importlib.metadata import version
@@ -8,73 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from sensi.errors import InputError
 from sensi.network.record import to_record
 from sensi.study.metrics import METRICS
 from sensi.study.prepare import Prepared
 from sensi.study.run.forecast import Layout
-from sensi.study.run.growth import largest_samples
+from sensi.study.run.identity import changed_code, identity_of
 from sensi.study.spec import plain
-from sensi.study.store.chunks import failures_in, read_receipts
 from sensi.study.store.record import Record
 from sensi.study.store.store import DamageError, Store, checksum, to_json
 from sensi.study.store.tables import Tables, read_tables, write_tables
+from sensi.traffic import symptoms
 from sensi.version import __version__
 
-_GROWTH_KEYS = {"samples", "tolerance", "max_samples"}
 _LIBRARIES = ("numpy", "scipy", "numba", "highspy", "SALib", "zarr", "dask")
 _CODE_CHANGED = "The model's code changed between launches. Runs that had finished were kept as they were."
-
-
-def identity_of(study: Prepared) -> dict[str, str]:
-    """Keys at their defaults are left out, so that a key added later changes no study's identity."""
-    assert study.model is not None
-    design = study.design.model_dump(mode="json", exclude=_GROWTH_KEYS | {"path"}, exclude_defaults=True)
-    parts = {
-        "network": _network_hash(study),
-        "model": study.model.identity,
-        "times": study.times.tolist(),
-        "factors": [
-            [name, law.type, law.model_dump(mode="json", exclude={"ordered"}, exclude_defaults=True)]
-            for name, law in study.factors.items()
-        ],
-        "design": [
-            study.design.type,
-            design,
-            checksum(study.sample.runs) if study.design.type == "table" else None,
-        ],
-        "distance": study.distance.model_dump(exclude_defaults=True),
-        "observed": study.observed and checksum(study.observed.density),
-    }
-    return {name: checksum(json.dumps(part, sort_keys=True).encode()) for name, part in parts.items()}
-
-
-def _network_hash(study: Prepared) -> str:
-    """Of what the numbers depend on: notes, names and shapes may differ."""
-    network = study.network
-    columns = ["length", "cells", "free_speed", "capacity", "jam_density", "entry", "demand", "exit_share"]
-    return checksum(
-        to_json([str(road) for road in network.roads.index]),
-        network.roads[columns].to_numpy(np.float64),
-        network.turns["share"].to_numpy(np.float64),
-        *(places.astype(np.int64) for places in (network.tails, network.heads, network.turn_from, network.turn_to)),
-    )
-
-
-def refuse_another_study(store: Store, record: Record, study: Prepared) -> None:
-    if study.model is None:
-        return
-    other = "Choose another --out, or delete the store."
-    if differing := [name for name, value in identity_of(study).items() if record.identity.get(name) != value]:
-        raise InputError(f"{store.url} holds a different study: not the same {', '.join(differing)}. {other}")
-    if record.code != study.model.code and not failures_in(read_receipts(store, "blocks")):
-        raise InputError(f"{store.url} holds a different study: the model's code has changed. {other}")
-    most = largest_samples(study)
-    if most is not None and most < (record.finished_samples or 0):
-        raise InputError(
-            f"{store.url} holds {record.finished_samples} samples, and a study can only grow. "
-            "Ask for that many or more, or choose another --out."
-        )
+_IMPORTS_UNWATCHED = (
+    "An earlier version of Sensi began this store, and didn't watch all the files that the model imports. "
+    "If you edited one of them before resuming, use a new store."
+)
 
 
 def record_for(study: Prepared, old: Record | None, layout: Layout) -> Record:
@@ -92,11 +42,11 @@ def record_for(study: Prepared, old: Record | None, layout: Layout) -> Record:
     }
     if old is not None:
         record = replace(old, **present, checksums=dict(old.checksums))
-        if study.model is not None and study.model.code != old.code:
-            record.code, record.warnings = (
-                study.model.code,
-                list(dict.fromkeys([*old.warnings, _CODE_CHANGED])),
-            )
+        if (model := study.model) is not None:
+            warnings = [_CODE_CHANGED] * bool(changed_code(old, model))
+            warnings += [_IMPORTS_UNWATCHED] * ("scheme" not in old.identity and len(model.sources) > 1)
+            record.warnings = list(dict.fromkeys([*old.warnings, *warnings]))
+            record.code, record.identity = model.code, old.identity | identity_of(study)
         return record
     assert study.model is not None
     transport = study.transport
@@ -160,6 +110,12 @@ def lay_out(store: Store, study: Prepared, record: Record, tables: Tables) -> No
     runs = {"run": len(tables.factor_values), "time": len(study.times)}
     store.define("fields", runs | {"cell": len(network.cell_lengths)}, record.runs_per_block)
     store.define("outputs", runs | {"output": len(study.outputs)}, record.runs_per_block)
+    if study.model is not None:
+        record.checksums["doubts"] = store.put_document("doubts", to_json(study.model.doubts))
+    if study.model is not None and study.model.has_symptoms:
+        store.put("symptom", ("symptom",), np.array(symptoms.SYMPTOMS, object))
+        shape = zip(("run", "symptom", "item"), (runs["run"], *symptoms.SHAPE), strict=True)
+        store.define("symptoms", dict(shape), record.runs_per_block)
     for file in store.list("fields"):
         if file.endswith(".partial"):  # left by a killed worker
             store.delete_file(f"fields/{file}")

@@ -1,7 +1,7 @@
 """The task that simulates a block of runs."""
 
 import time
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,7 +23,10 @@ def simulate_block(job: Job, block: int, wanted: Mask, isolate: bool = False) ->
     """Compute those wanted rows that the store lacks, so that running the task twice repeats nothing."""
     store, size = job.store, job.runs_per_block
     receipt = read_receipt(store, "blocks", block)
-    stored = {name: read_if_intact(store, name, block, size, receipt) for name in ("fields", "outputs")}
+    model = job.study.model
+    assert model is not None
+    names = ["symptoms"] * model.has_symptoms + ["fields", "outputs"]
+    stored = {name: read_if_intact(store, name, block, size, receipt) for name in names}
     lacking = {name: wanted & ~receipt.done(name, len(wanted)) for name in stored}
     todo = np.flatnonzero(lacking["fields"] | lacking["outputs"])
     if not len(todo):
@@ -32,6 +35,8 @@ def simulate_block(job: Job, block: int, wanted: Mask, isolate: bool = False) ->
     rows = (block * size + todo).tolist()
     started = time.perf_counter()
     batch = _simulate(job, rows, isolate)
+    if model.may_be_random and rows[0] == 0 and 0 not in batch.failures:
+        receipt.facts["second_run"] = _against(batch, _simulate(job, [0], isolate), model.outputs)
     seconds = time.perf_counter() - started
 
     succeeded = np.zeros(len(wanted), bool)
@@ -40,7 +45,7 @@ def simulate_block(job: Job, block: int, wanted: Mask, isolate: bool = False) ->
         values = getattr(batch, name)
         if old is not None or len(todo) < len(wanted):
             merged = np.full((len(wanted), *values.shape[1:]), np.nan) if old is None else old
-            merged[lacking[name]] = values[lacking[name][todo]]
+            merged[todo[lacking[name][todo]]] = values[lacking[name][todo]]
             values = merged
         write_chunk(store, name, block, size, values, receipt.done(name, len(wanted)) | succeeded, receipt)
         if name == "fields":
@@ -52,6 +57,16 @@ def simulate_block(job: Job, block: int, wanted: Mask, isolate: bool = False) ->
     receipt.failures |= {str(row): error for row, error in batch.failures.items()}
     write_receipt(store, "blocks", block, receipt)
     return Done(receipt, len(todo), seconds)
+
+
+def _against(first: Simulated, second: Simulated, outputs: tuple[str, ...]) -> dict[str, Any]:
+    """How a second nominal run differs from the first, relative to their size."""
+    if second.failures:
+        return {"error": second.failures[0]}
+    pairs = dict(zip(outputs, zip(first.outputs[0].T, second.outputs[0].T, strict=True), strict=True))
+    pairs = {"density": (first.fields[0], second.fields[0]), **pairs}
+    sizes = {name: np.maximum(np.abs(a), np.abs(b)).sum() or 1.0 for name, (a, b) in pairs.items()}
+    return {"differences": {name: float(np.abs(a - b).sum() / sizes[name]) for name, (a, b) in pairs.items()}}
 
 
 def _simulate(job: Job, rows: list[int], isolate: bool) -> Simulated:

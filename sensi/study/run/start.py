@@ -11,8 +11,8 @@ from sensi.study.prepare import Prepared
 from sensi.study.repeats import Repeat
 from sensi.study.result import Result
 from sensi.study.run.display import display
+from sensi.study.run.identity import refuse_another_study
 from sensi.study.run.launch import Launch, Watcher
-from sensi.study.run.opening import refuse_another_study
 from sensi.study.store.store import Store
 
 

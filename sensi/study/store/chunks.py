@@ -33,6 +33,8 @@ class Receipt:
     def forget(self, name: str) -> None:
         self.rows.pop(name, None)
         self.checksums.pop(name, None)
+        if name == "symptoms":  # a store may lack them, so they are only computed again along with the outputs
+            self.forget("outputs")
 
 
 def _parse(data: bytes | None) -> Receipt:

@@ -11,6 +11,7 @@ from sensi.errors import StudyError
 from sensi.study.store.chunks import Mask, Receipt, done_rows, failures_in, read_chunk
 from sensi.study.store.store import Store
 from sensi.study.store.tables import Tables
+from sensi.traffic import symptoms
 from sensi.transport.distance import AUDIT_TOLERANCE
 
 Receipts = dict[int, Receipt]
@@ -70,8 +71,16 @@ class Contents:
     def failures(self) -> dict[int, str]:
         """By run of the design."""
         by_row = failures_in(self.blocks)
-        failed = np.flatnonzero(np.isin(self.tables.run_rows, list(by_row)))
-        return {int(run): by_row[self.tables.run_rows[run]] for run in failed}
+        return {int(run): by_row[self.tables.run_rows[run]] for run in np.flatnonzero(self.failed_runs())}
+
+    def failed_runs(self) -> Mask:
+        return np.isin(self.tables.run_rows, list(failures_in(self.blocks)))
+
+    def symptoms(self) -> NDArray[np.float64]:
+        """(run of the design, symptom, item); NaN for runs that were stored without them."""
+        if not self.runs_done("symptoms").any():
+            return np.full((len(self.tables.run_rows), *symptoms.SHAPE), np.nan)
+        return self._whole("symptoms", self.blocks, self.runs_per_block)[self.tables.run_rows]
 
     def outputs(self) -> NDArray[np.float64]:
         """(run of the design, time, output)"""

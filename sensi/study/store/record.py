@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 FORMAT_VERSION = 1
+FINER = "cells half as long"  # the label of the repeat that checks the resolution
 
 State = Literal["incomplete", "failed", "complete"]
 

@@ -1,0 +1,57 @@
+"""Whether a sample has seen enough of each factor to support a verdict.
+
+An event that no row holds scores 0 with an interval of [0, 0], and no resampling can show what is missing.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from sensi.sensitivity.designs.base import Design, Factors
+from sensi.sensitivity.factors import Factor
+from sensi.sensitivity.values import Bools, Floats, Ints
+
+FEWEST_CHANGES = 8  # an effect that shows in only half of the changes is then missed once in 256 studies
+
+
+class Shortfall(NamedTuple):
+    """A factor that changed in too few rows; or, with a `code`, a value that too few of its changes involve."""
+
+    factor: str
+    changes: int
+    rows: int
+    rows_needed: int | None  # at the factor's probabilities
+    code: float | None = None
+
+
+def shortfalls(design: Design, factors: Factors, runs: Floats, rows: Ints, failed: Bools) -> Iterator[Shortfall]:
+    """`runs`, `rows` are as in a Sample. Rows with a `failed` run don't count."""
+    if not design.is_drawn:
+        return
+    for column, (name, law) in enumerate(factors.items()):
+        blocks = design.blocks_for(rows, column)
+        blocks = blocks[~failed[blocks].any(axis=1)] if failed.any() else blocks
+        if blocks.shape[1] > 1:
+            ends = runs[blocks[:, [0, -1]], column]
+            changed = ends[ends[:, 0] != ends[:, 1]]
+            changes, (codes, counts) = len(changed), np.unique(changed, return_counts=True)
+        else:  # with no pairs, a change is any value but the commonest
+            codes, counts = np.unique(runs[blocks, column], return_counts=True)
+            changes = len(blocks) - int(counts.max(initial=0))
+        needed = _rows_needed(law, is_paired=blocks.shape[1] > 1)
+        if changes < FEWEST_CHANGES:
+            yield Shortfall(name, changes, len(blocks), needed)
+        elif probabilities := law.probabilities():
+            seen = dict.fromkeys(probabilities, 0) | dict(zip(codes.tolist(), counts.tolist(), strict=True))
+            if seen[rarest := min(probabilities, key=seen.__getitem__)] < FEWEST_CHANGES:
+                yield Shortfall(name, seen[rarest], len(blocks), needed, rarest)
+
+
+def _rows_needed(law: Factor, is_paired: bool) -> int | None:
+    """A power of 2 at which the rarest value can be expected half as often again as it must be."""
+    if not (probabilities := law.probabilities()):
+        return None
+    least = max(min(probabilities.values()), 1e-300)
+    return 2 ** math.ceil(math.log2(1.5 * FEWEST_CHANGES / (2 * least * (1 - least) if is_paired else least)))

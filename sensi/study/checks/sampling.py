@@ -1,0 +1,88 @@
+"""Whether the runs are enough, and of the right kind, for their indices to mean what they say."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from sensi.sensitivity.analysis import LEADING_STATISTIC
+from sensi.sensitivity.factors import Factor
+from sensi.sensitivity.support import FEWEST_CHANGES, Shortfall, shortfalls
+from sensi.study.checks.check import EVERY_VERDICT, FIXING, Check
+from sensi.study.wording import counted, shown
+
+if TYPE_CHECKING:
+    from sensi.study.result import Result
+
+_NAMED = 3
+
+
+def sampling_checks(result: "Result") -> Iterator[Check]:
+    contents, design, factors = result._contents, result._design, result._factors
+    tables, failed = contents.tables, contents.failed_runs()
+    dropped = (
+        f"{counted(failed.sum(), 'run')} of {len(failed):,} failed and were left out. The indices describe the rest."
+    )
+    succeeded = f"All {counted(len(failed), 'run')} succeeded."
+    yield Check("Runs", not failed.any(), dropped if failed.any() else succeeded, FIXING)
+    if not design.is_drawn:
+        return
+    lacking = list(shortfalls(design, factors, tables.factor_values[tables.run_rows], tables.sample_runs, failed))
+    yield _changes(result, lacking)
+    if distortions := list(design.distortions(factors)):
+        yield Check("Design", False, " ".join(distortions[:_NAMED]), EVERY_VERDICT)
+    yield from _convergence(result.convergence, is_supported=not lacking)
+
+
+def describe_shortfalls(lacking: Sequence[Shortfall], factors: Mapping[str, Factor]) -> str:
+    """Such as: “flood” changed in 2 of 64 rows."""
+    clauses = []
+    for one in sorted(lacking, key=lambda one: one.changes)[:_NAMED]:
+        value = "" if one.code is None else f" to or from {shown(factors[one.factor].decode(one.code))}"
+        clauses.append(f"“{one.factor}” changed{value} in {one.changes:,} of {counted(one.rows, 'row')}")
+    return ", ".join(clauses) + f", and {len(lacking) - _NAMED:,} more in too few" * (len(lacking) > _NAMED)
+
+
+def _changes(result: "Result", lacking: list[Shortfall]) -> Check:
+    if not lacking:
+        return Check("Changes", True, f"Every input changed in {FEWEST_CHANGES} rows of the sample or more.")
+    needed = max(one.rows_needed or 0 for one in lacking)
+    is_sampled = hasattr(result._design, "samples")
+    fix = "Add rows to the table" if not is_sampled else "Raise design.samples"
+    fix += f" to about {needed:,}" * (is_sampled and needed > max(one.rows for one in lacking))
+    # Values of the leader that weren't seen could only add to its lead.
+    leader = result.ranking().dropna(subset="value")["factor"].head(1).tolist()
+    only_the_leaders = all(one.code is not None and [one.factor] == leader for one in lacking)
+    text = (
+        f"{describe_shortfalls(lacking, result._factors)}. With under {FEWEST_CHANGES}, an input can score 0 and still "
+        f"matter most, and the other indices can be wrong too. {fix}."
+    )
+    return Check("Changes", False, text, FIXING if only_the_leaders else EVERY_VERDICT)
+
+
+def _convergence(stages: pd.DataFrame, is_supported: bool) -> Iterator[Check]:
+    """Of the statistic by which each method ranks."""
+    leading = stages["method"].map(lambda method: LEADING_STATISTIC[method.partition(":")[0]])
+    stages = stages[stages["statistic"] == leading].dropna(subset="value")
+    if len(sizes := sorted(stages["samples"].unique())) < 2:
+        return
+    if not is_supported:
+        yield Check("Convergence", False, "This can't be judged until every input has changed in enough rows.", FIXING)
+        return
+    half, whole = (stages[stages["samples"] == size].drop(columns="samples") for size in sizes[-2:])
+    both = half.merge(whole, on=["method", "factor"], suffixes=("_before", ""))
+    both["left"] = (both["value"] < both["low_before"]) | (both["value"] > both["high_before"])
+    if not len(both):
+        return
+    shares = both.groupby("method", sort=False)["left"].mean()
+    worst = both[both["method"] == shares.idxmax()]
+    passed, widest = bool(shares.max() <= 0.1), (worst["high"] - worst["low"]).max()
+    yield Check(
+        "Convergence",
+        passed,
+        f"From {sizes[-2]:,} to {sizes[-1]:,} samples, the indices of '{shares.idxmax()}' moved by at most "
+        f"{(worst['value'] - worst['value_before']).abs().max():.2g}, and {worst['left'].sum() or 'none'} of "
+        f"{len(worst)} left the earlier interval. The widest interval is now {widest:.2g}."
+        + (" The other methods have settled too." * (len(shares) > 1) if passed else " Raise design.samples."),
+        FIXING,
+    )

@@ -1,0 +1,185 @@
+"""Whether the traffic of the built-in model is plausible, over all runs."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sensi.network.network import Network
+from sensi.study.checks.check import EVERY_VERDICT, FIXING, Check
+from sensi.study.wording import amount, counted, percent, some_of
+from sensi.traffic.symptoms import AMOUNT, LATE, NEAR_JAM, ROADS, SYMPTOMS, WHOLE, WORST
+
+if TYPE_CHECKING:
+    from sensi.study.result import Result
+
+Array = NDArray[np.float64]
+
+_NO_DELAY = 0.001  # of the time spent
+_NO_QUEUE = 0.001  # of the vehicles that arrived
+_QUEUE_OUTPUTS = ("queue", "delay", "vehicle_hours")
+
+
+class _Rule(NamedTuple):
+    """A run has the symptom if its amount is `share` of the whole.
+
+    The check fails if the nominal run has it, or `runs` of the draws, or if any run reaches `severe`.
+    """
+
+    name: str
+    share: float
+    runs: float
+    severe: float
+    distorts_the_ranking: bool
+    finding: str
+    advice: str
+
+
+_RULES = {
+    "queued": _Rule(
+        "Unserved demand",
+        0.05,
+        0.05,
+        0.2,
+        True,
+        "{vehicles} vehicles, {share} of the demand, are still queued outside at the end",
+        "They are in no picture of the traffic, so the indices miss them. Check the demand and the capacities there, "
+        "lower the demand, or end it earlier with a profile.",
+    ),
+    "jammed": _Rule(
+        "Gridlock",
+        0.05,
+        0.05,
+        0.2,
+        True,
+        f"{{vehicles}} vehicles, {{share}} of those on the network, end on roads at over {percent(NEAR_JAM)} of jam "
+        "density, in a jam that isn't clearing",
+        "Real drivers would go another way, but these follow fixed turning shares. Check the shares and the capacities "
+        "there, or lower the load.",
+    ),
+    "trapped": _Rule(
+        "Trapped vehicles",
+        0.01,
+        0.0,
+        0.01,
+        True,
+        "{vehicles} vehicles, {share} of those on the network, are trapped with no open turn",
+        "Drivers here don't look ahead for a detour. Close the roads that lead only to a closure too, back to the "
+        "junction where traffic can divert; give a dead end an exit_share.",
+    ),
+    "filling": _Rule(
+        "Still filling",
+        0.1,
+        0.5,
+        np.inf,
+        False,
+        f"the network gains {{vehicles}} vehicles in the last {percent(1 - LATE)} of the period, {{share}} of those "
+        "that enter",
+        "The indices describe a network that is still filling, or queues that are still growing. Take later times, or "
+        "start with traffic on it (model.initial).",
+    ),
+    "overloaded": _Rule(
+        "Volumes above capacity",
+        0.05,
+        0.5,
+        np.inf,
+        False,
+        "the network's volumes, at this demand, exceed capacity by {flow} veh/h in all",
+        "No road can carry such volumes, so queues grow without end. Check the capacities, or scale the demand down.",
+    ),
+}
+_MANY_TRAPPED = 5  # vehicles, however large the network
+
+
+def traffic_checks(result: "Result") -> Iterator[Check]:
+    if result._record.spec["model"]["type"] != "lwr":
+        return
+    network, last = result.network, {name: values[:, -1] for name, values in _outputs(result).items()}
+    symptoms = result._contents.symptoms()
+    # Runs stored by the first release have only their outputs.
+    queued = symptoms[:, SYMPTOMS.index("queued")]
+    queued[:, AMOUNT], queued[:, WHOLE] = last["queue"], last["queue"] + last["entered"]
+    applies = {
+        "queued": network.roads["entry"].any(),
+        "filling": network.roads["entry"].any(),
+        "overloaded": "volume" in network.roads,
+    }
+    for place, symptom in enumerate(SYMPTOMS):
+        if applies.get(symptom, True) and not np.isnan(symptoms[:, place, AMOUNT]).all():
+            yield _judged(symptom, symptoms[:, place], result)
+    yield _delay(last["delay"], last["vehicle_hours"])
+    if unexamined := int(np.isnan(symptoms[:, SYMPTOMS.index("jammed"), AMOUNT]).sum()):
+        text = (
+            f"An earlier version of Sensi simulated {counted(unexamined, 'run')} of this store, and didn't look for "
+            "gridlock, trapped vehicles or a network that is still filling. To check those, use a new store."
+        )
+        yield Check("Traffic", None, text)
+
+
+def uncounted_queue(result: "Result") -> float:
+    """The longest queue outside, if no total index of this study would notice it. It is in no field."""
+    totals = result.overall[result.overall["statistic"].isin(("ST", "mu_star"))]
+    targets = {method.partition(":")[2] for method in totals["method"]}
+    if result._record.spec["model"]["type"] != "lwr" or targets.intersection(_QUEUE_OUTPUTS):
+        return 0.0
+    outputs = _outputs(result)
+    queue = outputs["queue"]
+    return float(queue.max(where=queue > _NO_QUEUE * (queue + outputs["entered"]), initial=0.0))
+
+
+def _outputs(result: "Result") -> dict[str, Array]:
+    return dict(zip(result._record.outputs, np.moveaxis(result._contents.outputs(), -1, 0), strict=True))
+
+
+def _judged(symptom: str, items: Array, result: "Result") -> Check:
+    rule, network = _RULES[symptom], result.network
+    is_examined = np.isfinite(items[:, AMOUNT])
+    examined, draws = int(is_examined.sum()), result.draws if len(result.draws) else np.arange(len(items))
+    amounts, wholes = np.nan_to_num(items[:, [AMOUNT, WHOLE]]).T
+    shares = np.divide(amounts, wholes, out=np.zeros_like(amounts), where=wholes > 0)
+    has_it, is_severe = shares >= rule.share, shares >= rule.severe
+    if symptom == "trapped" and network.physical:
+        has_it = is_severe = has_it | (amounts >= _MANY_TRAPPED)
+    is_common = bool(has_it[0] or (has_it.any() and has_it[draws].sum() >= rule.runs * is_examined[draws].sum()))
+    passed = not is_common and not is_severe.any()
+
+    worst = int(np.where(has_it, amounts, -np.inf).argmax() if has_it.any() else shares.argmax())
+    if shares[worst] < 1e-4 and passed:
+        return Check(rule.name, True, "Not in any run.")
+    flow = 3600 * amounts[worst] / (result.times[-1] or 1)
+    figures = {"vehicles": amount(amounts[worst], 3), "share": percent(shares[worst]), "flow": amount(flow, 3)}
+    finding = rule.finding.format(**figures)
+    where = _where(items[worst], network)
+    if passed:
+        return Check(rule.name, True, f"Slight or rare. At worst, in run {worst}, {finding}.{where}")
+    how_many = f"In {has_it.sum():,} of {counted(examined, 'run')}{', the nominal one among them' * bool(has_it[0])}."
+    text = f"{how_many} At worst, in run {worst}, {finding}." if examined > 1 else f"{finding[0].upper()}{finding[1:]}."
+    # In a sweep, each run is a place in the ranking. The grid stands for no real streets, so it may well jam.
+    distorts = rule.distorts_the_ranking and (is_common or not result._design.is_drawn)
+    distorts &= network.physical or symptom != "jammed"
+    return Check(rule.name, False, f"{text}{where} {rule.advice}", EVERY_VERDICT if distorts else FIXING)
+
+
+def _where(items: Array, network: Network) -> str:
+    roads = network.roads.iloc[items[WORST][items[WORST] >= 0].astype(int)]
+    if not len(roads):
+        return ""
+    names = [f"{road} ({name})" if name else road for road, name in roads["name"].items()]
+    if (count := int(items[ROADS])) > len(names):
+        return f" That is on {count:,} roads, most of all {some_of(names)}."
+    return f" That is on road{'s' * (count > 1)} {some_of(names)}."
+
+
+def _delay(delay: Array, time_spent: Array) -> Check:
+    if not time_spent.any():
+        text = "No run has any traffic. Give the model demand or initial densities, and an output time after 0."
+        return Check("Delay", False, text, FIXING)
+    most = float((delay[time_spent > 0] / time_spent[time_spent > 0]).max())
+    if most >= _NO_DELAY:
+        return Check("Delay", True, f"There is congestion: delay is up to {percent(most)} of the time spent.")
+    text = (
+        f"There is no delay in any run, on any road: it is {percent(most)} of the time spent at most. Capacities "
+        "can't matter in free flow, whatever they do in the real peak. Check the demand, or add signals and incidents."
+    )
+    return Check("Delay", False, text, FIXING)
