@@ -9,6 +9,7 @@ import numpy as np
 from sensi.network.network import Network
 from sensi.traffic.model import LwrModel
 from sensi.traffic.packed import LANES
+from sensi.traffic.symptoms import SHAPE
 from tests.traffic.transcription import transcribe
 
 TIME_STEP = 0.025
@@ -61,7 +62,7 @@ def compare(size: int, count: int, peer_count: int, target: int) -> None:
 
     def ours() -> None:
         for first in range(0, count, model.batch):
-            model.simulate(runs[first : first + model.batch])
+            model.simulate(batch := runs[first : first + model.batch], np.empty((len(batch), *SHAPE)))
 
     def peer() -> list[np.ndarray]:
         return [

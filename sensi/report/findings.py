@@ -10,6 +10,7 @@ from sensi.report.units import distance_scale, shown_distances, units_of
 from sensi.sensitivity.sample import groups_of
 from sensi.sensitivity.verdicts import NEGLIGIBLE, TOTAL_STATISTICS, fixable, rivals, typical
 from sensi.study.checks.check import Verdict
+from sensi.study.checks.sampling import unseen_pairs
 from sensi.study.checks.traffic import uncounted_queue
 from sensi.study.result import Result
 from sensi.study.wording import amount, percent, shown
@@ -25,13 +26,14 @@ def findings(result: Result) -> list[str]:
     if not result.record["methods"]:
         return ["This study has no uncertain inputs, so it is a single forecast."]
     if against := _checks_against(result, "leads"):
-        doubted = f"No input is ranked first, as the ranking rests on what failed below: {', '.join(against).lower()}."
+        doubted = f"The ranking can't be trusted, as it rests on what failed below: {', '.join(against).lower()}."
         return [_TOO_FEW if against == ["Changes"] else doubted, *_size(result)]
     if not len(ranking):
         return [f"There is no variation: no input changes {_subject(result)}, beyond rounding."]
     if not result._design.is_drawn:  # then intervals are ranges, not doubts
         return [*_largest_changes(result, ranking), *_size(result)]
-    harmless = fixable(*(one.indices for one in (result, result._finer) if one and one.complete))
+    unsure = {result._factors[name].group or name for name in unseen_pairs(result)}
+    harmless = fixable(*(one.indices for one in (result, result._finer) if one and one.complete), excluded=unsure)
     return [
         *_leaders(result, ranking),
         *_change_of_lead(result, rows_like(result.indices, ranking).dropna(subset="value")),

@@ -108,7 +108,7 @@ def _overview(result: Result) -> Iterator[Picture]:
         yield _picture("The ranking on the map", "Over the whole period.", plot.ranking_map(result))
     elif (leader := result.ranking()["factor"].iloc[0]) in result.maps["factor"].values.tolist():
         picture = plot.road_map(result, leader, _most_uncertain_time(result))
-        yield _picture("Where the leading input acts", "The map below has every input and time.", picture)
+        yield _picture(f"Where “{leader}” acts", "The map below has every input and time.", picture)
 
 
 def _most_uncertain_time(result: Result) -> float:

@@ -30,7 +30,7 @@ class Units(NamedTuple):
 
 
 def units_of(result: Result) -> Units:
-    per_vehicle = " per vehicle" if result.record["mass"] and distance_scale(result) == 1 else " over all vehicles"
+    per_vehicle = " per vehicle" if result.record["mass"] and distance_scale(result) == 1 else " in all"
     if not result.network.physical:
         return Units("", 1.0, "road lengths", "vehicles per road length", 1.0, per_vehicle)
     last = result.times[-1]

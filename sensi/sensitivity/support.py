@@ -49,6 +49,18 @@ def shortfalls(design: Design, factors: Factors, runs: Floats, rows: Ints, faile
                 yield Shortfall(name, seen[rarest], len(blocks), needed, rarest)
 
 
+def seldom_together(factors: Factors, rows: int) -> dict[str, str]:
+    """The factors whose rarest value changes too seldom beside that of another, each with that other factor.
+
+    An effect that needs both, such as rain during roadworks, may then be missed, and both would seem harmless.
+    """
+    least = {name: min(chances.values()) for name, law in factors.items() if (chances := law.probabilities())}
+    rarest = sorted(least, key=least.__getitem__)[:2]
+    partners = {name: other for name in least for other in [one for one in rarest if one != name][:1]}
+    expected = {name: rows * 2 * least[name] * (1 - least[name]) * least[other] for name, other in partners.items()}
+    return {name: other for name, other in partners.items() if expected[name] < FEWEST_CHANGES}
+
+
 def _rows_needed(law: Factor, is_paired: bool) -> int | None:
     """A power of 2 at which the rarest value can be expected half as often again as it must be."""
     if not (probabilities := law.probabilities()):

@@ -1,5 +1,6 @@
 """What indices allow one to say: which factors lead, which can be fixed, and at what value."""
 
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ def rivals(ranking: pd.DataFrame) -> list[str]:
     return ranking["factor"][ranking["high"] >= top["low"]].tolist() or [top["factor"]]
 
 
-def fixable(*indices: pd.DataFrame) -> list[str]:
+def fixable(*indices: pd.DataFrame, excluded: Collection[str] = ()) -> list[str]:
     """A set of factors whose upper bounds sum to under NEGLIGIBLE, by every total index and at every time.
 
     The sum bounds the total index of the set. A screening effect counts as a share of the strongest.
@@ -33,7 +34,7 @@ def fixable(*indices: pd.DataFrame) -> list[str]:
     bounds = bounds.loc[rows["factor"].unique()].fillna(np.inf)
     chosen, total = [], np.zeros(bounds.shape[1])
     for factor in bounds.max(axis=1).sort_values(kind="stable").index:
-        if (total + (own := bounds.loc[factor].to_numpy()) < NEGLIGIBLE).all():
+        if factor not in excluded and (total + (own := bounds.loc[factor].to_numpy()) < NEGLIGIBLE).all():
             chosen.append(factor)
             total += own
     return chosen

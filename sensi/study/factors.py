@@ -15,7 +15,7 @@ from sensi.traffic.rules import SELECTOR_KEYS
 
 _SELECT = {"junctions": select_junctions, "roads": select_roads}
 _NUMERIC_KEYS = ("low", "high", "mode", "mean", "std", "scale", "median", "nominal", "values")
-_LIKE_A_LABEL = re.compile(r"\d+[SMHDd]")  # a southbound road, or a model in 2d: nobody writes an amount so
+_LIKE_A_LABEL = re.compile(r"\d+[SMHD]")  # such as a southbound road; units are written in lower case
 
 
 @dataclass
@@ -47,7 +47,7 @@ class DeclaredFactors:
 def declare_factors(specs: Mapping[str, Any], network: Network, rules: Mapping[str, Any] | None) -> DeclaredFactors:
     """`rules` is the spec of the traffic model, which shows what each factor stands for; None for another model."""
     declared = DeclaredFactors()
-    ids = {name for key, name in references(rules) if _is_selector(key)}
+    ids = standing_for_ids(rules)
     for name, spec in specs.items():
         with under(name):
             if not name.strip():
@@ -72,6 +72,10 @@ def declare_factors(specs: Mapping[str, Any], network: Network, rules: Mapping[s
     return declared
 
 
+def standing_for_ids(rules: Mapping[str, Any] | None) -> set[str]:
+    return {name for key, name in references(rules) if _is_selector(key)}
+
+
 def _is_selector(key: Key) -> bool:
     return any(part in SELECTOR_KEYS for part in key[1:])  # the first part is the kind of rule
 
@@ -80,8 +84,8 @@ def _lists_labels(spec: Any, network: Network, rules: Mapping[str, Any] | None) 
     """Whether a choice's values are text, though some may read as amounts. With rules, their use has settled it."""
     if not isinstance(spec, Mapping) or not isinstance(values := spec.get("values"), list):
         return False
-    looks = (_LIKE_A_LABEL.fullmatch(text) or is_id(network, text) for _, text in texts(values))
-    return spec.get("ordered") is False or (rules is None and any(looks))
+    looks = [_LIKE_A_LABEL.fullmatch(text) or is_id(network, text) for _, text in texts(values) if dimension_of(text)]
+    return spec.get("ordered") is False or (rules is None and bool(looks) and all(looks))
 
 
 def _without_units(spec: Any) -> tuple[Any, str | None]:

@@ -12,7 +12,7 @@ from sensi.errors import InputError
 from sensi.network.build import check_cells
 from sensi.study.prepare import Prepared, prepare
 from sensi.study.spec import overridden
-from sensi.study.store.record import FINER
+from sensi.study.store.record import FINER, FINER_PATH
 from sensi.study.store.store import checksum
 
 MAX_REPEATS = 200
@@ -57,7 +57,7 @@ def prepare_finer(data: Mapping[str, Any], study: Prepared) -> Repeat:
         changes |= {"observed": None, "store.fields": "none"}
         if model.time_step and data["model"].get("time_step") is not None:
             changes |= {"model.time_step": model.time_step / 2}
-        return Repeat(FINER, "repeats/finer", prepare(overridden(_alone(data), changes), study.folder))
+        return Repeat(FINER, FINER_PATH, prepare(overridden(_alone(data), changes), study.folder))
     except InputError as error:
         raise InputError(str(error), ("check_resolution",)) from None
 

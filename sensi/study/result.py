@@ -27,7 +27,7 @@ from sensi.study.store.chunks import Receipt, read_chunk, read_receipts
 from sensi.study.store.contents import Contents
 from sensi.study.store.estimates import from_document
 from sensi.study.store.maps import read_maps
-from sensi.study.store.record import FINER
+from sensi.study.store.record import FINER, FINER_PATH
 from sensi.study.store.store import Store
 from sensi.study.store.tables import read_tables
 
@@ -245,9 +245,12 @@ class Result:
 
     @cached_property
     def _finer(self) -> "Result | None":
-        """The same study in smaller cells, if that was asked for. Until it has begun, there is none."""
-        path = self._record.repeats.get(FINER)
-        return Result(f"{self.path}/{path}") if path and Store(f"{self.path}/{path}").find_record() else None
+        """The same study in smaller cells: from this launch, or from an earlier one of the same size and method."""
+        own, other = self._record, Store(f"{self.path}/{FINER_PATH}").find_record()
+        if other is None:
+            return None
+        still_holds = (other.finished_samples, other.methods[:1]) == (own.finished_samples, own.methods[:1])
+        return Result(f"{self.path}/{FINER_PATH}") if FINER in own.repeats or still_holds else None
 
     @cached_property
     def _design(self) -> Design:

@@ -104,9 +104,9 @@ class LwrModel:
         return demand.entries[places[flows > 0]], float(flows.sum())
 
     def ignored_signals(self) -> list[Any]:
-        """The junctions that have signals in the network, and no rule under `signals`."""
+        """The junctions that have signals in the network, and no active rule under `signals`."""
         network = self._scenario.network
-        lit = np.concatenate([np.zeros(0, np.int64), *(signal.roads for signal in self._scenario.signals)])
+        lit = [road for signal in self._scenario.signals if signal.scope.active.high for road in signal.roads]
         modelled = set(network.roads["head"].iloc[lit])
         return [junction for junction in network.signals if junction not in modelled]
 

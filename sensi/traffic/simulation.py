@@ -31,7 +31,7 @@ from sensi.traffic.roads import Diagrams
 from sensi.traffic.rules import applying
 from sensi.traffic.scenario import Scenario
 from sensi.traffic.signals import green_windows
-from sensi.traffic.symptoms import LATE, Census, Examination
+from sensi.traffic.symptoms import LATE, NEAR_JAM, Census, Examination
 from sensi.traffic.values import Runs
 
 
@@ -104,8 +104,14 @@ class Simulation:
 
     def _census(self) -> Census:
         layout, state = self._layout, self._state
-        vehicles = np.add.reduceat(state.vehicles, layout.wiring.cell_starts[:-1].astype(np.int64), axis=1)
-        return Census(unpack(vehicles)[:, layout.place_of_road[:-2]], state.totals[:, ENTERED].flatten())
+        starts, near_jam = layout.wiring.cell_starts.astype(np.int64), NEAR_JAM * self._laws.jam
+        standing = state.vehicles * (state.vehicles >= np.repeat(near_jam, np.diff(starts), axis=1))
+        vehicles, jammed = (np.add.reduceat(cells, starts[:-1], axis=1) for cells in (state.vehicles, standing))
+        lit = self._marks.lit  # a queue at a red light is no jam until it fills its road
+        is_full = vehicles[:, lit] >= near_jam[:, lit] * np.diff(starts)[lit, None]
+        jammed[:, lit] *= is_full | (self._lights.absent > 0)
+        order = layout.place_of_road[:-2]
+        return Census(unpack(vehicles)[:, order], unpack(jammed)[:, order], state.totals[:, ENTERED].flatten())
 
     def _by_road(self, by_entry: Floats) -> Floats:
         amounts = np.zeros_like(self._opening)

@@ -19,7 +19,7 @@ AMOUNT, WHOLE, ROADS, WORST = 0, 1, 2, slice(3, 6)
 SHAPE = (len(SYMPTOMS), WORST.stop)
 
 LATE = 0.75  # of the period: growth is measured from here to the end
-NEAR_JAM = 0.85  # of a road's jam density
+NEAR_JAM = 0.85  # of jam density
 _LONG_WAIT = 0.1  # of the period; a shorter wait at a closure is what drivers would do
 _TRACE = 1e-9  # of the whole
 
@@ -28,6 +28,7 @@ class Census(NamedTuple):
     """The traffic at one moment."""
 
     vehicles: Floats  # (run, road)
+    jammed: Floats  # (run, road) those of them that stand near jam density
     entered: Floats  # (run,) since time 0
 
 
@@ -57,9 +58,8 @@ class Examination:
 
     def symptoms(self, late: Census, last: Census, queues: Floats, arrived: Floats) -> Floats:
         """(run, symptom, item). `queues` wait at each road's entry at the end, and `arrived` came there in all."""
-        present, full = last.vehicles.sum(axis=1), self._diagrams.jam_density * self._network.roads["length"].to_numpy()
-        jammed, jammed_before = (each.vehicles * (each.vehicles >= NEAR_JAM * full) for each in (last, late))
-        jammed *= (jammed.sum(axis=1) >= 0.999 * jammed_before.sum(axis=1))[:, None]
+        present = last.vehicles.sum(axis=1)
+        jammed = last.jammed * (last.jammed.sum(axis=1) >= 0.999 * late.jammed.sum(axis=1))[:, None]
         trapped = np.maximum(self._trapped, self._waiting) * (self._blocked_time >= _LONG_WAIT * self._period)
         gained, inflow = last.vehicles - late.vehicles, last.entered - late.entered
         found = [

@@ -6,7 +6,7 @@ import pytest
 
 from sensi import Choice, Fast, Integer, Latin, LogNormal, Morris, Sobol, Sweep, Uniform
 from sensi.errors import InputError
-from sensi.sensitivity.support import shortfalls
+from sensi.sensitivity.support import seldom_together, shortfalls
 from sensi.sensitivity.verdicts import fixable, typical
 from tests.sensitivity.models import analyse, column
 
@@ -51,6 +51,20 @@ def test_a_factor_that_matters_is_called_fixable_in_under_1_percent_of_studies(m
     assert wrong < 2
     assert unguarded > 20
     assert right > 30 or method == "screening"  # whose levels can't stand for so rare an event
+
+
+def test_nor_is_one_of_two_events_that_matter_only_together():
+    rng, wrong, unguarded = np.random.default_rng(1), 0, 0
+    for seed in range(200):
+        p, design = rng.uniform(0.04, 0.3), Sobol(samples=32 << seed % 6, seed=seed)
+        factors = {"a": UNIT, "rain": event(p), "works": event(p)}
+        # Both together cause half of the variance, so the ST of each is above 0.35.
+        jump = np.sqrt(1 / 12 / (p**2 * (1 - p**2)))
+        found = analyse("sobol:y", design, factors, lambda x, j=jump: x[:, 0] + j * x[:, 1] * x[:, 2], resamples=100)
+        if not lacking(design, factors):
+            unguarded += bool(fixable(found.indices))
+            wrong += bool(fixable(found.indices, excluded=seldom_together(factors, design.samples)))
+    assert wrong < 2 < unguarded
 
 
 @pytest.mark.parametrize("design", [Sobol(samples=64), Morris(samples=6), Latin(samples=64), Fast(samples=65)])

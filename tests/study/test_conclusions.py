@@ -55,6 +55,16 @@ def test_an_unseen_event_is_not_taken_for_no_variation(run):
     assert "too few samples" in findings(result)[0]
 
 
+def test_events_that_matter_only_together_are_not_called_harmless(run):
+    rare = {"type": "choice", "values": [False, True], "weights": [9, 1]}
+    spec = on_a_line(lambda x: x["a"], {"a": UNIT, "idle": UNIT, "rain": rare, "works": rare}, 64)
+    result = run(spec)
+    assert ". “idle” can be fixed" in said(result)
+    assert "seldom meet" in result.checks.set_index("name").at["Changes", "text"]
+    spec["design"]["samples"] = 512
+    assert "“idle”, “rain” and “works” can be fixed" in said(run(spec))
+
+
 def test_only_a_set_whose_bounds_sum_to_under_5_percent_can_be_fixed(case):
     result = case("fix-everything")
     [sentence] = [one for one in findings(result) if "can be fixed" in one]
@@ -122,7 +132,7 @@ def test_a_nearly_empty_nominal_run_gives_sizes_as_totals(case):
     assert "per vehicle" not in said(result)
     fields = result.fields.values
     totals = [sensi.wasserstein(result.network, fields[0, -1], fields[one, -1]) for one in result.draws]
-    assert f"by {np.median(totals):.2f} road lengths over all vehicles" in said(result)
+    assert f"by {np.median(totals):.2f} road lengths in all" in said(result)
     axes = sensi.plot.spread_over_time(result).axes[0]
     assert axes.lines[0].get_ydata()[-1] == pytest.approx(np.median(totals))
 
@@ -140,7 +150,9 @@ def test_a_random_output_or_command_is_noticed_and_a_repeatable_model_passes(run
     spec = on_a_line(lambda x: x["a"], {"a": UNIT}) | {"design": {"type": "sweep", "levels": 2}}
     assert run(spec).checks.set_index("name").at["Randomness", "passed"]
     function = {"type": "python", "function": noisy_cost, "outputs": ["cost"]}
-    assert "its cost differed" in failed_checks(run(spec | {"model": function}, "function.zarr"))["Randomness"]
+    assert "Randomness" not in failed_checks(run(spec | {"model": function}, "function.zarr"))
+    on_cost = run(spec | {"model": function, "analysis": {"methods": ["sweep:cost"]}}, "function.zarr")
+    assert "its cost differed" in failed_checks(on_cost)["Randomness"]
     program = "import random; open('density.csv', 'w').write(','.join([str(random.random())] * 30))"
     command = {"type": "command", "command": ["{python}", "-c", program]}
     assert "its density differed" in failed_checks(run(spec | {"model": command}, "command.zarr"))["Randomness"]
@@ -177,6 +189,7 @@ def test_one_flag_checks_the_resolution(cli, run, tmp_path):
         in output
     )
     assert f"to {fine['max_flux']:.3g}." in output
+    assert "Failed check, resolution" in cli("run", quickstart, "--set", "design.samples=64", "--no-report")[1]
 
 
 def test_a_resolved_study_passes_and_a_given_time_step_is_halved(run):

@@ -3,6 +3,7 @@
 import json
 import shutil
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -132,8 +133,50 @@ def test_an_edited_import_is_noticed_and_a_worker_forgets_the_old_one(run, tmp_p
     assert run(spec, "new.zarr").fields[0, 0, 0] == 2
 
 
+@pytest.mark.parametrize(("place", "file"), [("HERE.parent", "up.py"), ("HERE / '..' / 'common'", "common/aside.py")])
+def test_an_import_from_outside_the_specs_folder_is_followed(run, tmp_path, monkeypatch, place, file):
+    monkeypatch.setattr("sys.path", list(sys.path))
+    model = f"""import pathlib, sys
+HERE = pathlib.Path(__file__).parent
+def run(x, n, t):
+    sys.path.append(str({place}))
+    from {Path(file).stem} import LEVEL
+    return [[LEVEL, 1]]"""
+    write(tmp_path, {"study/model.py": model, file: LEVEL})
+    spec = SWEEP | {"network": line(2, 2), "model": {"type": "python", "function": "model:run"}}
+    run(sensi.Study.from_dict(spec, tmp_path / "study"))
+    (tmp_path / file).write_text("LEVEL = 2\n")
+    with pytest.raises(sensi.InputError, match=f"changed in {Path(file).stem}"):
+        run(sensi.Study.from_dict(spec, tmp_path / "study"))
+    assert run(sensi.Study.from_dict(spec, tmp_path / "study"), "new.zarr").fields[0, 0, 0] == 2
+
+
+def test_a_module_that_appears_or_goes_is_a_change(run, tmp_path):
+    model = "def run(x, n, t):\n try: from local import LEVEL\n except ImportError: LEVEL = 5\n return [[LEVEL, 1]]"
+    write(tmp_path, {"model.py": model})
+    spec = SWEEP | {"network": line(2, 2), "model": {"type": "python", "function": "model:run"}}
+    run(spec, "without.zarr")
+    write(tmp_path, {"local.py": LEVEL})
+    assert run(spec, "with.zarr").fields[0, 0, 0] == 1
+    with pytest.raises(sensi.InputError, match="changed in local"):
+        run(spec, "without.zarr")
+    (tmp_path / "local.py").unlink()
+    with pytest.raises(sensi.InputError, match="changed in local"):
+        run(spec, "with.zarr")
+    assert run(spec, "again.zarr").fields[0, 0, 0] == 5
+
+
+def test_an_older_store_that_took_ids_for_numbers_says_so(run, tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("sensi.study.factors.standing_for_ids", lambda rules: set())
+        patch.setattr("sensi.traffic.scenario.Scenario.check_choices", lambda self, runs: None)
+        result = run(sensi.Study.from_file(ROOT / "tests/faults/conclusions/morris-skips-values/study.yaml"))
+    assert "“road” stands for ids" in failed_checks(result)["Design"]
+
+
 def test_a_file_that_the_model_never_imports_may_change(run, tmp_path):
-    write(tmp_path, {"model.py": "def run(x, n, t):\n    import json\n    return [[1, 1]]", "plots.py": LEVEL})
+    model = "def run(x, n, t):\n    import json\n    return [[1, 1]]\nif __name__ == '__main__':\n    import plots"
+    write(tmp_path, {"model.py": model, "plots.py": LEVEL})
     spec = SWEEP | {"network": line(2, 2), "model": {"type": "python", "function": "model:run"}}
     run(spec)
     (tmp_path / "plots.py").write_text("")
@@ -151,12 +194,16 @@ WRITER = "import helper\nopen('density.csv', 'w').write(f'{helper.LEVEL},1')\n"
         (["{python}", "program.py"], "helper.py"),
         (["{python}", "HERE/program.py"], "helper.py"),
         (["sh", "start.sh", "{python}"], "helper.py"),
+        (["sh", "-c", "{python} HERE/program.py > out"], "helper.py"),
+        (["env", "PYTHONPATH=HERE", "{python}", "-m", "program"], "helper.py"),
+        (["sh", "wrap.sh", "{python}"], "helper.py"),
     ],
 )
 def test_a_commands_files_are_part_of_the_study(run, tmp_path, words, edited):
     start = '"$1" "$(dirname "$0")/program.py"\n'
     write(tmp_path, {"program.py": WRITER, "helper.py": LEVEL, "settings.txt": "1\n", "start.sh": start})
-    (tmp_path / "log.txt").write_text("")
+    write(tmp_path, {"wrap.sh": 'D=$(dirname "$0"); $D/sim "$1"', "sim": f"#!/bin/sh\n{start}", "log.txt": ""})
+    (tmp_path / "sim").chmod(0o755)
     command = [word.replace("HERE", str(tmp_path)) for word in [*words, "HERE/log.txt"]]
     spec = SWEEP | {"network": line(2, 2), "model": {"type": "command", "command": command}}
     run(spec)

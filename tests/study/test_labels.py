@@ -52,7 +52,8 @@ def test_a_selector_may_name_a_road_that_starts_with_a_dollar(run):
     [
         ({"values": ["101S", "102S"]}, ["101S", "102S"]),
         ({"values": ["101S", "12M"]}, ["101S", "12M"]),
-        ({"values": ["2d", "3d"]}, ["2d", "3d"]),
+        ({"values": ["2D", "3D"]}, ["2D", "3D"]),
+        ({"values": ["30S", "2 min"]}, [30, 120]),
         ({"values": ["5m", "6m"], "ordered": False}, ["5m", "6m"]),
         ({"values": ["30s", "2 min"]}, [30, 120]),
     ],

@@ -63,7 +63,15 @@ RING = streets(up=("ab", {"demand": 0.2}), on=("bc", {}), back=("cb", {"exit_sha
         (study(corridor(0.2), signals=None), "Delay", "no delay in any run", True),
         (study(corridor(0.2), 90), "Still filling", "100 % of those that enter", True),
         (study(corridor(0.0), demand={"load": 0.4, "scale": "$load"}), "Invented demand", r"\(up\).* 720 veh/h", True),
-        (study(replace(corridor(0.2), signals=("b", "c"))), "Ignored signals", r"1 junction \(c\)", True),
+        (
+            study(
+                replace(corridor(0.2), signals=("b", "c")),
+                signals=[SIGNAL, SIGNAL | {"roads": "down", "active": False}],
+            ),
+            "Ignored signals",
+            r"1 junction \(c\)",
+            True,
+        ),
         (
             study(with_roads(corridor(0.2), volume=0.2, capacity=[0.5, 0.18]), 600),
             "Volumes above capacity",
@@ -94,7 +102,7 @@ def test_one_closure_that_traps_vehicles_withholds_the_ranking_of_a_sweep(run):
     spec = study(network, closures=[{"active": "$closed"}], demand=None, incidents=None)
     result = run(spec | {"factors": {"closed": closed}, "design": {"type": "sweep"}})
     assert failed_checks(result)["Trapped vehicles"].startswith("In 1 of 24 runs.")
-    assert findings(result)[0].startswith("No input is ranked first")
+    assert findings(result)[0].startswith("The ranking can't be trusted")
 
 
 @pytest.mark.parametrize(

@@ -33,6 +33,11 @@ def test_queues_are_placed_at_their_entries():
 def test_a_jam_counts_unless_it_is_clearing():
     blocked = {"incidents": {"roads": "down", "span": [0, 0.01], "capacity_scale": 0}}
     assert symptom("jammed", corridor(0.4), blocked, 2000) == (150, 150, ["up"])
+    # After 50 s of driving, the queue grows by 0.4 / (0.15 - 0.02) m/s, and so holds 0.15 / 0.13 times the arrivals.
+    # Its tail is spread over two cells of 7.5 vehicles, which are not yet near jam density.
+    assert 0 < 0.4 * 150 * 0.15 / 0.13 - symptom("jammed", corridor(0.4), blocked, 200)[0].expected < 15
+    red = {"signals": {"roads": "up", "cycle": 200, "green": [0, 100]}}
+    assert symptom("jammed", corridor(0.2), red, 599)[::2] == (0, [])
     full = {"initial": {"roads": "up", "density": 1}, "demand": {"scale": 0}}
     assert symptom("jammed", corridor(0.4), full, 20)[::2] == (0, [])
     assert symptom("jammed", corridor(0.4), {}, 2000)[::2] == (0, [])

@@ -53,11 +53,19 @@ def numerical_checks(result: "Result") -> Iterator[Check]:
 
 def _repeatability(result: "Result") -> Iterator[Check]:
     if (again := result._contents.blocks[0].facts.get("second_run")) is None:
+        if result._record.spec["model"]["type"] in ("python", "command"):
+            text = "An earlier version of Sensi began this store, and didn't test whether the model is random."
+            yield Check("Note", None, f"{text} If it may be, use a new store.")
         return
-    differences = again.get("differences", {})
+    used = {"density", *(method.partition(":")[2] for method in result._record.methods)}
+    differences = {name: value for name, value in again.get("differences", {}).items() if name in used}
     name = next((name for name, difference in differences.items() if difference > _REPEATABLE), None)
     if differences and name is None:
-        yield Check("Randomness", True, "The model was run twice at the nominal values, and gave the same result.")
+        yield Check(
+            "Randomness",
+            True,
+            "The model was run twice at the nominal values, and all that the methods use was the same.",
+        )
         return
     outcome = (
         f"its {name} differed by {percent(differences[name])}" if name else f"it failed once ({again.get('error')})"

@@ -7,8 +7,9 @@ import pandas as pd
 
 from sensi.sensitivity.analysis import LEADING_STATISTIC
 from sensi.sensitivity.factors import Factor
-from sensi.sensitivity.support import FEWEST_CHANGES, Shortfall, shortfalls
+from sensi.sensitivity.support import FEWEST_CHANGES, Shortfall, seldom_together, shortfalls
 from sensi.study.checks.check import EVERY_VERDICT, FIXING, Check
+from sensi.study.factors import standing_for_ids
 from sensi.study.wording import counted, shown
 
 if TYPE_CHECKING:
@@ -25,6 +26,9 @@ def sampling_checks(result: "Result") -> Iterator[Check]:
     )
     succeeded = f"All {counted(len(failed), 'run')} succeeded."
     yield Check("Runs", not failed.any(), dropped if failed.any() else succeeded, FIXING)
+    if design.type not in ("sobol", "scenarios") and (ids := _ids_taken_for_numbers(result)):
+        text = f"“{min(ids)}” stands for ids, which an earlier version of Sensi took for ordered numbers."
+        yield Check("Design", False, f"{text} It may have been misjudged: run the study again.", EVERY_VERDICT)
     if not design.is_drawn:
         return
     lacking = list(shortfalls(design, factors, tables.factor_values[tables.run_rows], tables.sample_runs, failed))
@@ -32,6 +36,17 @@ def sampling_checks(result: "Result") -> Iterator[Check]:
     if distortions := list(design.distortions(factors)):
         yield Check("Design", False, " ".join(distortions[:_NAMED]), EVERY_VERDICT)
     yield from _convergence(result.convergence, is_supported=not lacking)
+
+
+def _ids_taken_for_numbers(result: "Result") -> set[str]:
+    model, factors = result._record.spec["model"], result._factors
+    ids = standing_for_ids(model if model["type"] == "lwr" else None) & factors.keys()
+    return {name for name in ids if factors[name].has_order and factors[name].value_count > 2}
+
+
+def unseen_pairs(result: "Result") -> dict[str, str]:
+    rows = len(result._design.blocks_for(result._contents.tables.sample_runs, 0))
+    return seldom_together(result._factors, rows)
 
 
 def describe_shortfalls(lacking: Sequence[Shortfall], factors: Mapping[str, Factor]) -> str:
@@ -45,7 +60,13 @@ def describe_shortfalls(lacking: Sequence[Shortfall], factors: Mapping[str, Fact
 
 def _changes(result: "Result", lacking: list[Shortfall]) -> Check:
     if not lacking:
-        return Check("Changes", True, f"Every input changed in {FEWEST_CHANGES} rows of the sample or more.")
+        text = f"Every input changed in {FEWEST_CHANGES} rows of the sample or more."
+        for name, other in list(unseen_pairs(result).items())[:1]:
+            text += (
+                f" But the rarest values of “{name}” and “{other}” seldom meet in so few samples, so an effect that "
+                "needs both may be missed. Such inputs are not called harmless."
+            )
+        return Check("Changes", True, text)
     needed = max(one.rows_needed or 0 for one in lacking)
     is_sampled = hasattr(result._design, "samples")
     fix = "Add rows to the table" if not is_sampled else "Raise design.samples"

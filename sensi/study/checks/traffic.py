@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sensi.network.network import Network
+from sensi.sensitivity.verdicts import TOTAL_STATISTICS
 from sensi.study.checks.check import EVERY_VERDICT, FIXING, Check
 from sensi.study.wording import amount, counted, percent, some_of
 from sensi.traffic.symptoms import AMOUNT, LATE, NEAR_JAM, ROADS, SYMPTOMS, WHOLE, WORST
@@ -53,7 +54,7 @@ _RULES = {
         0.05,
         0.2,
         True,
-        f"{{vehicles}} vehicles, {{share}} of those on the network, end on roads at over {percent(NEAR_JAM)} of jam "
+        f"{{vehicles}} vehicles, {{share}} of those on the network, end up at over {percent(NEAR_JAM)} of jam "
         "density, in a jam that isn't clearing",
         "Real drivers would go another way, but these follow fixed turning shares. Check the shares and the capacities "
         "there, or lower the load.",
@@ -119,7 +120,7 @@ def traffic_checks(result: "Result") -> Iterator[Check]:
 
 def uncounted_queue(result: "Result") -> float:
     """The longest queue outside, if no total index of this study would notice it. It is in no field."""
-    totals = result.overall[result.overall["statistic"].isin(("ST", "mu_star"))]
+    totals = result.overall[result.overall["statistic"].isin(TOTAL_STATISTICS)]
     targets = {method.partition(":")[2] for method in totals["method"]}
     if result._record.spec["model"]["type"] != "lwr" or targets.intersection(_QUEUE_OUTPUTS):
         return 0.0

@@ -3,7 +3,6 @@
 import csv
 import hashlib
 import json
-import os
 import re
 import shutil
 import subprocess
@@ -11,7 +10,6 @@ import sys
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +22,7 @@ from sensi.inputs.schema import parse
 from sensi.inputs.text import read_text
 from sensi.study.models.base import OwnModel, OwnModelSpec, RunError, Setting
 from sensi.study.models.process import guarded, how_it_ended
-from sensi.study.models.sources import SCRIPT_SUFFIXES, Sources
+from sensi.study.models.sources import Sources
 
 _HASHED_BYTES = 1 << 26
 
@@ -64,17 +62,13 @@ class CommandModel(OwnModel):
         super().__init__(spec, setting, usual_seconds=0.5)
         self._output, self._limit = spec.output, spec.timeout
         code, sources = hashlib.sha256(), Sources(setting.folder)
-        for file in (Path(new) for old, new in zip(spec.command, self._words, strict=True) if old != new):
-            with file.open("rb") as stream:
-                code.update(stream.read(_HASHED_BYTES))
-            sources.add_file(file)
-        for before, word in pairwise(["", *spec.command]):
-            if before == "-m":
-                for name in (word, f"{word}.__main__"):
-                    sources.add_module(name, setting.folder)
-            elif _is_own_program(path := word.rpartition("=")[2]):
-                sources.add_file(Path(path))
-        self.code, self.sources = code.hexdigest(), sources.files
+        sources.add_command(" ".join(spec.command), setting.folder, spec.command)
+        for old, new in zip(spec.command, self._words, strict=True):
+            if old != new:
+                with Path(new).open("rb") as stream:
+                    code.update(stream.read(_HASHED_BYTES))
+                sources.add_file(Path(new))
+        self.code, self.sources = code.hexdigest(), sources.files()
 
     def _check_references(self, words: list[str], names: list[str]) -> None:
         for index, word in enumerate(words):
@@ -121,12 +115,6 @@ class CommandModel(OwnModel):
 
 def _as_argument(value: Any) -> str:
     return str(value) if isinstance(value, str | Path) else json.dumps(value)
-
-
-def _is_own_program(word: str) -> bool:
-    """Another file that is given by its full path may be one that the command writes."""
-    is_program = word.lower().endswith(SCRIPT_SUFFIXES) or bool(shutil.which(word))
-    return word.startswith("/") and is_program and str(Path(word).parent) not in os.get_exec_path()
 
 
 def _beside(word: str, folder: Path) -> str:

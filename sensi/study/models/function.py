@@ -18,8 +18,9 @@ from sensi.network.network import Network
 from sensi.network.record import to_record
 from sensi.study.models.base import OwnModel, OwnModelSpec, Setting
 from sensi.study.models.code_hash import code_hash, own_code_in
+from sensi.study.models.imports import import_afresh
 from sensi.study.models.own_code import own_modules, pickle_with_own_modules
-from sensi.study.models.sources import Sources, import_afresh
+from sensi.study.models.sources import Sources
 
 _IMPORTING = threading.RLock()
 _PREFIX = "sensi_model_"  # of the name of a module beside the spec
@@ -46,7 +47,7 @@ class FunctionModel(OwnModel):
             self._pickled = pickle_with_own_modules(function, setting.folder)
             # A script changes with its spec, so only a module that a spec names counts as a whole.
             roots = function, None if callable(spec.function) else inspect.getmodule(function)
-            self.code, self.sources = code_hash(*roots), _sources(roots, setting.folder).files
+            self.code, self.sources = code_hash(*roots), _sources(roots, setting.folder).files()
 
     def selections(self, network: Network) -> Any:
         """The function may select by anything in these tables."""

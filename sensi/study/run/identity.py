@@ -10,6 +10,7 @@ from sensi.errors import InputError
 from sensi.network.network import Network
 from sensi.network.record import from_record
 from sensi.study.models.base import Model
+from sensi.study.models.sources import MAY_CHANGE
 from sensi.study.prepare import Prepared
 from sensi.study.run.growth import largest_samples
 from sensi.study.store.chunks import failures_in, read_receipts
@@ -26,10 +27,19 @@ _SAID = {
 }
 
 
-def identity_of(study: Prepared) -> dict[str, str]:
+def identity_of(study: Prepared, old: Record | None = None) -> dict[str, str]:
     """A hash for each part of the study, and for each of the model's source files."""
     assert study.model is not None
-    return _parts(study, study.model) | {_SOURCE + name: file.digest for name, file in study.model.sources.items()}
+    starters = {name: digest for name, digest in (old.identity if old else {}).items() if digest == MAY_CHANGE}
+    return _parts(study, study.model) | _digests(study.model) | starters
+
+
+def _digests(model: Model) -> dict[str, str]:
+    return {_SOURCE + name: file.digest for name, file in model.sources.items()}
+
+
+def records_sources(record: Record) -> bool:
+    return "scheme" in record.identity  # the first release recorded neither
 
 
 def _parts(study: Prepared, model: Model) -> dict[str, str]:
@@ -82,10 +92,11 @@ def _stored_parts(store: Store, record: Record, model: Model) -> dict[str, str]:
 
 
 def changed_code(record: Record, model: Model) -> list[str]:
-    """The source files that differ from the store's; or just "code", if other code or data do."""
-    edited = [
-        name for name, file in model.sources.items() if record.identity.get(_SOURCE + name, file.digest) != file.digest
-    ]
+    """The source files that are new, gone or edited; or just "code", if other code or data do."""
+    present = _digests(model) if records_sources(record) else {}
+    stored = {name: digest for name, digest in record.identity.items() if name.startswith(_SOURCE)}
+    pairs = {name: {stored.get(name), present.get(name)} for name in stored | present}
+    edited = [name.removeprefix(_SOURCE) for name, pair in pairs.items() if len(pair) > 1 and MAY_CHANGE not in pair]
     return edited or ["code"] * (record.code != model.code)
 
 

@@ -11,7 +11,7 @@ from sensi.network.record import to_record
 from sensi.study.metrics import METRICS
 from sensi.study.prepare import Prepared
 from sensi.study.run.forecast import Layout
-from sensi.study.run.identity import changed_code, identity_of
+from sensi.study.run.identity import changed_code, identity_of, records_sources
 from sensi.study.spec import plain
 from sensi.study.store.record import Record
 from sensi.study.store.store import DamageError, Store, checksum, to_json
@@ -44,9 +44,9 @@ def record_for(study: Prepared, old: Record | None, layout: Layout) -> Record:
         record = replace(old, **present, checksums=dict(old.checksums))
         if (model := study.model) is not None:
             warnings = [_CODE_CHANGED] * bool(changed_code(old, model))
-            warnings += [_IMPORTS_UNWATCHED] * ("scheme" not in old.identity and len(model.sources) > 1)
+            warnings += [_IMPORTS_UNWATCHED] * (not records_sources(old) and len(model.sources) > 1)
             record.warnings = list(dict.fromkeys([*old.warnings, *warnings]))
-            record.code, record.identity = model.code, old.identity | identity_of(study)
+            record.code, record.identity = model.code, identity_of(study, old)
         return record
     assert study.model is not None
     transport = study.transport
