@@ -121,7 +121,8 @@ def _fixing(result: Result, harmless: list[str]) -> Iterator[str]:
     yield (
         f"{_listed(harmless)} can be fixed at {'a typical value' if moved else 'the nominal value'}: at every time, "
         f"and by every total index, {'its effect is' if len(harmless) == 1 else 'their effects together are'} under "
-        f"{percent(NEGLIGIBLE)} of that of {'all inputs' if 'ST' in statistics else 'the strongest input'}."
+        f"{percent(NEGLIGIBLE)} of that of {'all inputs' if 'ST' in statistics else 'the strongest input'}. An "
+        f"effect that is rarer than about 1 run in {result.record['finished_samples']:,} could have been missed."
     )
     for name, at in list(moved.items())[:_NAMED]:
         instead = f"{_FIXED_AT[at.kind]}, {shown(at.value)}" if at.kind in _FIXED_AT else "a value drawn at random"

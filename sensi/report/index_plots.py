@@ -32,9 +32,9 @@ def statistic_label(result: Result, rows: pd.DataFrame) -> str:
     statistic, target = rows["statistic"].iloc[0], rows["method"].iloc[0].partition(":")[2]
     if statistic == "distance" and not target:
         units = units_of(result)  # indices are shown as they are stored
-        return (
-            units if distance_scale(result) == 1 else units._replace(per_vehicle=" per nominal vehicle")
-        ).distance_label()
+        if distance_scale(result) != 1:
+            units = units._replace(per_vehicle=" per nominal vehicle")
+        return units.distance_label()
     return (f"{_NAMES[statistic]} ({statistic})" if statistic in _NAMES else statistic) + f" of {target}" * bool(target)
 
 

@@ -117,6 +117,7 @@ def test_an_unlikely_nominal_value_is_not_one_to_fix_at(case):
     text = said(case("fix-at-unlikely-nominal"))
     assert "“works” can be fixed at a typical value" in text
     assert "take its most likely value, true" in text
+    assert "rarer than about 1 run in 2,048 could have been missed" in text
 
 
 def test_morris_refuses_to_skip_ids_and_a_sobol_design_finds_the_road(case):

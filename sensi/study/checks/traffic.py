@@ -96,7 +96,7 @@ _MANY_TRAPPED = 5  # vehicles, however large the network
 def traffic_checks(result: "Result") -> Iterator[Check]:
     if result._record.spec["model"]["type"] != "lwr":
         return
-    network, last = result.network, {name: values[:, -1] for name, values in _outputs(result).items()}
+    network, last = result.network, {name: values[:, -1].copy() for name, values in _outputs(result).items()}
     symptoms = result._contents.symptoms()
     # Runs stored by the first release have only their outputs.
     queued = symptoms[:, SYMPTOMS.index("queued")]

@@ -80,15 +80,19 @@ class Contents:
         """(run of the design, symptom, item); NaN for runs that were stored without them."""
         if not self.runs_done("symptoms").any():
             return np.full((len(self.tables.run_rows), *symptoms.SHAPE), np.nan)
-        return self._whole("symptoms", self.blocks, self.runs_per_block)[self.tables.run_rows]
+        return self._by_run("symptoms")
 
     def outputs(self) -> NDArray[np.float64]:
         """(run of the design, time, output)"""
-        return self._whole("outputs", self.blocks, self.runs_per_block)[self.tables.run_rows]
+        return self._by_run("outputs")
 
     def distances(self, metric: str) -> NDArray[np.float64]:
         """(pair of the store, time)"""
         return self._whole(metric, self.tiles, self.pairs_per_tile)
+
+    def _by_run(self, name: str) -> NDArray[np.float64]:
+        values, rows = self._whole(name, self.blocks, self.runs_per_block), self.tables.run_rows
+        return values if np.array_equal(rows, np.arange(len(values))) else values[rows]  # which is a copy
 
     def _whole(self, name: str, receipts: Receipts, size: int) -> NDArray[np.float64]:
         values = np.full(self.store.shape(name), np.nan)
