@@ -179,6 +179,18 @@ def test_a_healthy_study_fails_no_check(run, name):
     assert "sampling only" in repr(result)
 
 
+def test_convergence_is_judged_for_every_method(run):
+    def model(x, network, times):
+        return {"density": np.full((1, 30), 1 + x["a"]), "cost": x["a"] + 50 * (x["b"] == late)}
+
+    spec = on_a_line(None, {"a": UNIT, "b": UNIT}, 64)
+    late = sensi.Sobol(samples=64, seed=1).sample(dict.fromkeys("ab", sensi.Uniform(low=0, high=1))).runs[-1, 1]
+    spec["model"] = {"type": "python", "function": model, "outputs": ["cost"]}
+    assert "Convergence" not in failed_checks(run(spec))
+    result = run(spec | {"analysis": {"methods": ["wasserstein", "sobol:cost"]}})
+    assert "the indices of 'sobol:cost' moved" in failed_checks(result)["Convergence"]
+
+
 def test_one_flag_checks_the_resolution(cli, run, tmp_path):
     quickstart = ROOT / "studies/quickstart.yaml"
     status, output, _ = cli("run", quickstart, "--set", "design.samples=64", "--check-resolution", "--no-report")

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from sensi.sensitivity.analysis import LEADING_STATISTIC
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from sensi.study.result import Result
 
 _NAMED = 3
+_SLIGHT = 0.01  # of a method's largest index: one near 0 has so narrow an interval that it may leave it harmlessly
 
 
 def sampling_checks(result: "Result") -> Iterator[Check]:
@@ -92,7 +94,8 @@ def _convergence(stages: pd.DataFrame, is_supported: bool) -> Iterator[Check]:
         return
     half, whole = (stages[stages["samples"] == size].drop(columns="samples") for size in sizes[-2:])
     both = half.merge(whole, on=["method", "factor"], suffixes=("_before", ""))
-    both["left"] = (both["value"] < both["low_before"]) | (both["value"] > both["high_before"])
+    beyond = np.maximum(both["low_before"] - both["value"], both["value"] - both["high_before"])
+    both["left"] = beyond > _SLIGHT * both.groupby("method")["value"].transform("max").abs()
     if not len(both):
         return
     shares = both.groupby("method", sort=False)["left"].mean()
