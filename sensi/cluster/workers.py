@@ -2,6 +2,7 @@
 
 import logging
 import socket
+import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -55,7 +56,9 @@ def own_scheduler(**listening: Any) -> Iterator[Client]:
     # The cluster's own silence ends before its event loop does, which may still be writing to a killed worker.
     with silence_logging_cmgr(logging.CRITICAL):
         try:
-            cluster = LocalCluster(**options, **listening)
+            with warnings.catch_warnings():  # another study may take the free port first, and Dask then finds another
+                warnings.filterwarnings("ignore", r"Port \d+ is already in use")
+                cluster = LocalCluster(**options, **listening)
         except (RuntimeError, ValueError, OSError) as error:
             raise StudyError(f"the scheduler didn't start: {error}. Check 'host' or 'interface'.") from None
         with cluster, Client(cluster, set_as_default=False) as client:

@@ -1,4 +1,5 @@
 import re
+import socket
 import subprocess
 import sys
 
@@ -8,6 +9,7 @@ import pytest
 import sensi
 from sensi.cluster.preflight import Ticket, versions
 from sensi.cluster.storage import redact
+from sensi.cluster.workers import own_dashboard, own_scheduler
 from tests.browser import browser_page
 from tests.study.launching import calls, launched, wait_until
 from tests.study.specs import GRID, grid
@@ -70,3 +72,12 @@ def test_a_bad_placement_writes_nothing(tmp_path, placement):
     with pytest.raises(sensi.InputError):
         sensi.Study.from_dict(grid()).run(tmp_path / "study.zarr", **placement)
     assert not list(tmp_path.iterdir())
+
+
+def test_losing_the_race_for_the_dashboards_port_is_quiet(monkeypatch, recwarn):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        monkeypatch.setattr("sensi.cluster.workers.free_port", lambda preferred: port)
+        with own_scheduler(host="127.0.0.1") as client:
+            assert not own_dashboard(client).endswith(f":{port}")
+    assert not [one for one in recwarn if "already in use" in str(one.message)]
