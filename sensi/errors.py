@@ -1,7 +1,7 @@
 """The two ways a study can stop: bad input, or a failure while it runs."""
 
 import difflib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 Key = tuple[str | int, ...]
@@ -34,6 +34,11 @@ def under(*key: str | int) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(error.message, (*key, *error.key)) from None
+
+
+def some_of(items: Sequence[object], most: int = 3) -> str:
+    """The first few, such as "a, b, c, ..."."""
+    return ", ".join([*map(str, items[:most]), *["..."] * (len(items) > most)])
 
 
 def did_you_mean(word: object, known: Iterable[object]) -> str:

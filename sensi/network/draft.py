@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sensi.errors import InputError
+from sensi.errors import InputError, some_of
 from sensi.network.geometry import Points, line_length, spans
 from sensi.network.network import Note
 
 _NUMBERS = ("length", "free_speed", "capacity", "lanes", "jam_density", "volume", "demand", "exit_share")
-_NAMED_IDS = 3
 
 
 @dataclass
@@ -50,8 +49,7 @@ class Draft:
     def note_roads(self, kind: str, which: Any, text: str) -> None:
         """A note on the roads of a mask, if there are any: "3 roads (a, b, c) " + text."""
         if len(ids := self.roads.index[np.asarray(which)]):
-            named = ", ".join([*ids[:_NAMED_IDS], *["..."] * (len(ids) > _NAMED_IDS)])
-            some = f"{len(ids):,} road{'s' * (len(ids) > 1)} ({named})"
+            some = f"{len(ids):,} road{'s' * (len(ids) > 1)} ({some_of(ids)})"
             self.note(kind, f"{'All roads' if len(ids) == len(self.roads) else some}: {text}")
 
     def note_no_effect(self, what: str, why: str) -> None:

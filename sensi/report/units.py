@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sensi.errors import InputError
-from sensi.study.checks.numerics import NOMINAL_RUN
+from sensi.study.checks.numerics import nominal_is_nearly_empty
 from sensi.study.result import Result
 
 
@@ -40,7 +40,7 @@ def units_of(result: Result) -> Units:
 
 def distance_scale(result: Result) -> float:
     """From a stored distance to a shown one. Beside a nearly empty nominal run, totals are shown."""
-    return float(result.record["mass"]) if any(check.name == NOMINAL_RUN for check in result._checks) else 1.0
+    return float(result.record["mass"]) if nominal_is_nearly_empty(result) else 1.0
 
 
 def shown_distances(result: Result, metric: str = "wasserstein") -> pd.DataFrame:

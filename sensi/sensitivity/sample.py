@@ -35,7 +35,7 @@ class Sample:
 
     def blocks(self) -> Ints:
         """The runs as (block, place). A block is what is resampled, and what is dropped, as a whole."""
-        return self.design.blocks(self)
+        return self.design.blocks(self.rows)
 
     def redrawn(self) -> dict[str, Ints]:
         """Per factor or group, the (n, 2) pairs of runs that differ in it alone."""

@@ -253,6 +253,11 @@ class Result:
         return Result(f"{self.path}/{FINER_PATH}") if FINER in own.repeats or still_holds else None
 
     @cached_property
+    def _largest_l1(self) -> float:
+        """Of any run from the nominal one."""
+        return float(np.nanmax(self.to_nominal("l1").to_numpy()))
+
+    @cached_property
     def _design(self) -> Design:
         return parse_typed(DESIGNS, self._record.design)
 

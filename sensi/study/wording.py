@@ -3,7 +3,7 @@
 import json
 import math
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -29,10 +29,6 @@ def counted(count: int, noun: str) -> str:
 
 def paragraph(text: str) -> str:
     return textwrap.fill(text, 110, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False)
-
-
-def some_of(items: Sequence[Any], most: int = 3) -> str:
-    return ", ".join([*map(str, items[:most]), *["..."] * (len(items) > most)])
 
 
 def shown(value: Any) -> str:

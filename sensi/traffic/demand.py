@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from sensi.errors import InputError, under
+from sensi.errors import InputError, some_of, under
 from sensi.inputs.tables import Table
 from sensi.traffic.clock import covered
 from sensi.traffic.packed import Floats, Ints
@@ -52,7 +52,7 @@ def _read_rule(reader: Reader, entries: Ints) -> list[_DemandRule]:
     inside = np.setdiff1d(roads, entries)
     if inside.size and (inside.size == roads.size or isinstance(reader.data["roads"], list)):
         ids = reader.network.roads.index
-        known = ", ".join(map(str, ids[entries[:8]])) + ", ..." * (entries.size > 8)
+        known = some_of(ids[entries], 8)
         raise reader.error(f"road {ids[inside[0]]} is not an entry. The entries are: {known}.", "roads")
     roads = np.intersect1d(roads, entries)
     flow: Value | _Schedule | None = None

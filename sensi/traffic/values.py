@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sensi.errors import InputError, Key, did_you_mean, under
+from sensi.errors import InputError, Key, did_you_mean, some_of, under
 from sensi.inputs.units import quantity
 
 Ranges = Mapping[str, Sequence[Any]]
@@ -64,7 +64,7 @@ class Runs:
     def describe(self, run: int, names: Iterable[str]) -> str:
         """A clause such as " when a = 1, b = 2"."""
         settings = [f"{name} = {self.values[run][name]}" for name in dict.fromkeys(names)]
-        return f" when {', '.join(settings[:8])}{', ...' * (len(settings) > 8)}" if settings else ""
+        return f" when {some_of(settings, 8)}" if settings else ""
 
 
 @dataclass(frozen=True)

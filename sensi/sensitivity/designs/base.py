@@ -40,12 +40,12 @@ class Design(Schema):
         """The values that the design itself names, per factor."""
         return {}
 
-    def blocks(self, sample: Sample) -> Ints:
-        return sample.rows[:, None]
+    def blocks(self, rows: Ints) -> Ints:
+        return rows[:, None]
 
     def blocks_for(self, rows: Ints, column: int) -> Ints:
         """(block, place) runs that show one factor's effect. With several places, it changes from first to last."""
-        return rows[:, None]
+        return self.blocks(rows)
 
     def distortions(self, factors: Factors) -> Iterator[str]:
         """Sentences on what this design would misjudge in these factors."""

@@ -73,16 +73,15 @@ class Morris(Sampled):
         shares *= self.levels - 1
         return np.rint(shares, out=shares).astype(np.int16).reshape(self.samples, -1, len(factors))
 
-    def blocks(self, sample: Sample) -> Ints:
-        return sample.rows.reshape(self.samples, -1)
-
-    def blocks_for(self, rows: Ints, column: int) -> Ints:
+    def blocks(self, rows: Ints) -> Ints:
         return rows.reshape(self.samples, -1)
 
     def distortions(self, factors: Factors) -> Iterator[str]:
         for name, law in factors.items():
-            levels = law.levels(self.levels) if law.probabilities() else np.empty(0)
-            for code, probability in (law.probabilities() or {}).items():
+            if not (probabilities := law.probabilities()):
+                continue
+            levels = law.levels(self.levels)
+            for code, probability in probabilities.items():
                 if not 0.499 < (share := np.mean(levels == code)) / probability < 2.001:
                     yield (
                         f"Morris's levels give “{name}” the value {law.decode(code)!r} in {100 * share:.2g} % of runs, "

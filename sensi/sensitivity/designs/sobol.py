@@ -48,10 +48,7 @@ class Sobol(Sampled):
         a = np.zeros((1, len(factors)), bool)
         return np.vstack([a, mixed, ~mixed, ~a] if self.second_order else [a, mixed, ~a])
 
-    def blocks(self, sample: Sample) -> Ints:
-        return sample.rows.reshape(self.samples, -1)
-
-    def blocks_for(self, rows: Ints, column: int) -> Ints:
+    def blocks(self, rows: Ints) -> Ints:
         return rows.reshape(self.samples, -1)
 
     def redrawn(self, sample: Sample) -> dict[str, Ints]:

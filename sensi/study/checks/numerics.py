@@ -3,16 +3,12 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from sensi.sensitivity.verdicts import rivals
 from sensi.study.checks.check import EVERY_VERDICT, Check
 from sensi.study.wording import amount, counted, percent
 
 if TYPE_CHECKING:
     from sensi.study.result import Result
-
-NOMINAL_RUN = "Nominal run"  # a check that is there only if it fails
 
 _NEGATIVE_TYPE_LIMIT = 0.01
 _REPEATABLE = 1e-6  # single precision may differ by less, when sums are taken in another order
@@ -77,11 +73,16 @@ def _repeatability(result: "Result") -> Iterator[Check]:
     yield Check("Randomness", False, text, EVERY_VERDICT)
 
 
-def _nominal_run(result: "Result") -> Iterator[Check]:
+def nominal_is_nearly_empty(result: "Result") -> bool:
     """A run's stored L1 distance from the nominal one is the ratio of their masses, give or take 1."""
-    if (mass := result._record.mass) and (most := np.nanmax(result.to_nominal("l1").to_numpy())) > _NEARLY_EMPTY:
+    return result.complete and bool(result._record.mass) and result._largest_l1 > _NEARLY_EMPTY
+
+
+def _nominal_run(result: "Result") -> Iterator[Check]:
+    if nominal_is_nearly_empty(result):
+        mass, most = result.record["mass"], result._largest_l1
         yield Check(
-            NOMINAL_RUN,
+            "Nominal run",
             False,
             f"The nominal run is nearly empty: it holds {amount(mass)} vehicles at most, and other runs about "
             f"{amount(most * mass)}. Distances per vehicle are per vehicle of that run, so they are far too large; "

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from sensi.errors import some_of
 from sensi.network.network import Network
 from sensi.sensitivity.verdicts import TOTAL_STATISTICS
 from sensi.study.checks.check import EVERY_VERDICT, FIXING, Check
-from sensi.study.wording import amount, counted, percent, some_of
+from sensi.study.wording import amount, counted, percent
 from sensi.traffic.symptoms import AMOUNT, LATE, NEAR_JAM, ROADS, SYMPTOMS, WHOLE, WORST
 
 if TYPE_CHECKING:
@@ -40,54 +41,55 @@ class _Rule(NamedTuple):
 _RULES = {
     "queued": _Rule(
         "Unserved demand",
-        0.05,
-        0.05,
-        0.2,
-        True,
-        "{vehicles} vehicles, {share} of the demand, are still queued outside at the end",
-        "They are in no picture of the traffic, so the indices miss them. Check the demand and the capacities there, "
-        "lower the demand, or end it earlier with a profile.",
+        share=0.05,
+        runs=0.05,
+        severe=0.2,
+        distorts_the_ranking=True,
+        finding="{vehicles} vehicles, {share} of the demand, are still queued outside at the end",
+        advice="They are in no picture of the traffic, so the indices miss them. Check the demand and the capacities "
+        "there, lower the demand, or end it earlier with a profile.",
     ),
     "jammed": _Rule(
         "Gridlock",
-        0.05,
-        0.05,
-        0.2,
-        True,
-        f"{{vehicles}} vehicles, {{share}} of those on the network, end up at over {percent(NEAR_JAM)} of jam "
+        share=0.05,
+        runs=0.05,
+        severe=0.2,
+        distorts_the_ranking=True,
+        finding=f"{{vehicles}} vehicles, {{share}} of those on the network, end up at over {percent(NEAR_JAM)} of jam "
         "density, in a jam that isn't clearing",
-        "Real drivers would go another way, but these follow fixed turning shares. Check the shares and the capacities "
-        "there, or lower the load.",
+        advice="Real drivers would go another way, but these follow fixed turning shares. Check the shares and the "
+        "capacities there, or lower the load.",
     ),
     "trapped": _Rule(
         "Trapped vehicles",
-        0.01,
-        0.0,
-        0.01,
-        True,
-        "{vehicles} vehicles, {share} of those on the network, are trapped with no open turn",
-        "Drivers here don't look ahead for a detour. Close the roads that lead only to a closure too, back to the "
-        "junction where traffic can divert; give a dead end an exit_share.",
+        share=0.01,
+        runs=0.0,
+        severe=0.01,
+        distorts_the_ranking=True,
+        finding="{vehicles} vehicles, {share} of those on the network, are trapped with no open turn",
+        advice="Drivers here don't look ahead for a detour. Close the roads that lead only to a closure too, back to "
+        "the junction where traffic can divert; give a dead end an exit_share.",
     ),
     "filling": _Rule(
         "Still filling",
-        0.1,
-        0.5,
-        np.inf,
-        False,
-        f"the network gains {{vehicles}} vehicles in the last {percent(1 - LATE)} of the period, {{share}} of those "
-        "that enter",
-        "The indices describe a network that is still filling, or queues that are still growing. Take later times, or "
-        "start with traffic on it (model.initial).",
+        share=0.1,
+        runs=0.5,
+        severe=np.inf,
+        distorts_the_ranking=False,
+        finding=f"the network gains {{vehicles}} vehicles in the last {percent(1 - LATE)} of the period, {{share}} of "
+        "those that enter",
+        advice="The indices describe a network that is still filling, or queues that are still growing. Take later "
+        "times, or start with traffic on it (model.initial).",
     ),
     "overloaded": _Rule(
         "Volumes above capacity",
-        0.05,
-        0.5,
-        np.inf,
-        False,
-        "the network's volumes, at this demand, exceed capacity by {flow} veh/h in all",
-        "No road can carry such volumes, so queues grow without end. Check the capacities, or scale the demand down.",
+        share=0.05,
+        runs=0.5,
+        severe=np.inf,
+        distorts_the_ranking=False,
+        finding="the network's volumes, at this demand, exceed capacity by {flow} veh/h in all",
+        advice="No road can carry such volumes, so queues grow without end. Check the capacities, or scale the demand "
+        "down.",
     ),
 }
 _MANY_TRAPPED = 5  # vehicles, however large the network

@@ -4,7 +4,6 @@ import dis
 import hashlib
 import inspect
 import sys
-from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import partial
@@ -20,15 +19,16 @@ from scipy import sparse
 from sensi.study.models.own_code import name_of, own_file
 
 
-def code_hash(*roots: Any) -> str:
-    """Changes with the source of these functions or modules, and with the data and own code that they name."""
-    return hashlib.sha256("\n".join(_texts(list(roots), {})).encode()).hexdigest()
+def code_hash(*roots: Any, seen: dict[int, Any] | None = None) -> str:
+    """Changes with the source of these functions or modules, and with the data and own code that they name.
+
+    `seen` is filled with the objects that were reached, by their ids.
+    """
+    return hashlib.sha256("\n".join(_texts(list(roots), {} if seen is None else seen)).encode()).hexdigest()
 
 
-def own_code_in(*roots: Any) -> list[Any]:
-    """The user's functions and modules that these reach."""
-    seen: dict[int, Any] = {}
-    deque(_texts(list(roots), seen), maxlen=0)
+def own_code_in(seen: Mapping[int, Any]) -> list[Any]:
+    """The user's modules and functions among what `code_hash` reached."""
     modules = [one for one in seen.values() if inspect.ismodule(one) and own_file(one)]
     return modules + [one for one in seen.values() if inspect.isfunction(one) and _is_own(one)]
 

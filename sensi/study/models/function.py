@@ -46,8 +46,9 @@ class FunctionModel(OwnModel):
             _check_signature(function)
             self._pickled = pickle_with_own_modules(function, setting.folder)
             # A script changes with its spec, so only a module that a spec names counts as a whole.
-            roots = function, None if callable(spec.function) else inspect.getmodule(function)
-            self.code, self.sources = code_hash(*roots), _sources(roots, setting.folder).files()
+            module, seen = None if callable(spec.function) else inspect.getmodule(function), dict[int, Any]()
+            self.code = code_hash(function, module, seen=seen)
+            self.sources = _sources(own_code_in(seen), setting.folder).files()
 
     def selections(self, network: Network) -> Any:
         """The function may select by anything in these tables."""
@@ -71,9 +72,9 @@ class FunctionModel(OwnModel):
         return self._function(dict(values), self.network, self.times.copy())
 
 
-def _sources(roots: tuple[Any, ...], folder: Path) -> Sources:
+def _sources(own_code: list[Any], folder: Path) -> Sources:
     sources = Sources(folder)
-    for one in own_code_in(*roots):
+    for one in own_code:
         if inspect.ismodule(one):
             sources.add_file(Path(str(one.__file__)).absolute(), one.__name__.removeprefix(_PREFIX))
         else:

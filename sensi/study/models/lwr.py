@@ -5,12 +5,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from sensi.errors import InputError, StudyError, under
+from sensi.errors import InputError, StudyError, some_of, under
 from sensi.inputs.schema import Schema, parse
 from sensi.network.network import Network
 from sensi.study.factors import check_references, expand_rules, with_verbatim_labels
 from sensi.study.models.base import Doubt, Model, Runs, Setting, Simulated, Version
-from sensi.study.wording import counted, some_of
+from sensi.study.wording import counted
 from sensi.traffic import symptoms
 from sensi.traffic.model import SCHEME, LwrModel
 

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import zarr
 
-from sensi.errors import InputError, under
+from sensi.errors import InputError, some_of, under
 from sensi.inputs.schema import Schema, parse
 from sensi.study.models.base import Doubt, OwnModel, OwnModelSpec, Setting, Version
 from sensi.study.models.sources import digest_of
-from sensi.study.wording import counted, some_of
+from sensi.study.wording import counted
 
 
 class _FieldsSpec(Schema):

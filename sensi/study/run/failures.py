@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from sensi.errors import some_of
 from sensi.study.prepare import Prepared
 
 _NAMED_RUNS = 5
@@ -13,8 +14,7 @@ def failure_message(study: Prepared, failures: Mapping[int, str]) -> str:
     for run, error in list(failures.items())[:_NAMED_RUNS]:
         codes = zip(study.factors.items(), study.sample.runs[run].tolist(), strict=True)
         values = [f"{name}={law.decode(code)!r}" for (name, law), code in codes]
-        shown = values[:_NAMED_FACTORS] + ["..."] * (len(values) > _NAMED_FACTORS)
-        lines.append(f"  run {run} ({', '.join(shown)}): {error}")
+        lines.append(f"  run {run} ({some_of(values, _NAMED_FACTORS)}): {error}")
     if len(failures) > _NAMED_RUNS:
         lines.append(f"  and {len(failures) - _NAMED_RUNS:,} more; `sensi export` lists them all.")
     if 0 in failures:

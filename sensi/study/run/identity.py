@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sensi.errors import InputError
+from sensi.errors import InputError, some_of
 from sensi.network.network import Network
 from sensi.network.record import from_record
 from sensi.study.models.base import Model
@@ -16,7 +16,6 @@ from sensi.study.run.growth import largest_samples
 from sensi.study.store.chunks import failures_in, read_receipts
 from sensi.study.store.record import Record
 from sensi.study.store.store import DamageError, Store, checksum, to_json
-from sensi.study.wording import some_of
 
 _GROWTH_KEYS = {"samples", "tolerance", "max_samples"}
 _SOURCE = "source:"  # before the name of each of the model's source files
