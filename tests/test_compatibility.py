@@ -26,6 +26,12 @@ def test_the_public_names_are_the_released_ones():
     assert all(getattr(sensi, name) for name in sensi.__all__)
 
 
+def test_a_factor_says_whether_its_values_have_an_order():
+    laws = [sensi.Uniform(low=0, high=1), sensi.Choice(values=[1, 2]), sensi.Choice(values=["dry", "wet"])]
+    assert [law.ordered for law in laws] == [True, True, False]
+    assert not sensi.Integer(low=1, high=9, ordered=False).ordered
+
+
 def test_packages_import_only_from_above():
     level = {package: place for place, layer in enumerate(LAYERS) for package in layer}
     for package in level:

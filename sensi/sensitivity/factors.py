@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, StrictBool, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, StrictBool, model_validator
 
 from sensi.errors import InputError, did_you_mean, under
 from sensi.inputs.schema import Schema, parse
@@ -34,6 +34,8 @@ ExactInteger = Annotated[Whole, Field(ge=-LARGEST_EXACT_INTEGER, le=LARGEST_EXAC
 class Factor(Schema):
     """An uncertain input. Run 0 takes its `nominal` value, by default the median."""
 
+    model_config = ConfigDict(serialize_by_alias=True)  # so that a dumped law can be read again
+
     type: str
     nominal: Number | None = None
     group: str | None = Field(default=None, min_length=1)
@@ -43,7 +45,7 @@ class Factor(Schema):
     discrete: ClassVar[bool] = False
 
     @property
-    def has_order(self) -> bool:
+    def ordered(self) -> bool:
         """Whether a difference of codes means anything. It doesn't for words, nor for numbers that are ids."""
         return True
 
@@ -176,25 +178,25 @@ class Integer(_Between):
     low: ExactInteger
     high: ExactInteger
     nominal: Whole | None = None
-    ordered: StrictBool = True
+    declared_ordered: StrictBool = Field(default=True, alias="ordered")
     discrete: ClassVar[bool] = True
 
     @property
-    def has_order(self) -> bool:
-        return self.ordered
+    def ordered(self) -> bool:
+        return self.declared_ordered
 
     @property
     def value_count(self) -> float:
         return self.high - self.low + 1
 
     def probabilities(self) -> dict[float, float] | None:
-        if self.ordered:
+        if self.declared_ordered:
             return None
         return dict.fromkeys(map(float, range(self.low, self.high + 1)), 1 / self.value_count)
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
-        if not self.ordered and self.value_count > MOST_IDS:
+        if not self.declared_ordered and self.value_count > MOST_IDS:
             raise InputError(f"a factor may stand for {MOST_IDS:,} ids at most. Narrow it.", ("high",))
 
     def _inverse(self, shares: Floats) -> Floats:
@@ -257,19 +259,19 @@ class Choice(Factor):
     values: Annotated[list[Any], BeforeValidator(plain)]
     weights: list[Positive] | None = None
     nominal: Plain = None
-    ordered: StrictBool = True
+    declared_ordered: StrictBool = Field(default=True, alias="ordered")
     discrete: ClassVar[bool] = True
 
     @property
-    def has_order(self) -> bool:
-        return self.ordered and self.is_numeric
+    def ordered(self) -> bool:
+        return self.declared_ordered and self.is_numeric
 
     @property
     def value_count(self) -> float:
         return len(self.values)
 
     def probabilities(self) -> dict[float, float] | None:
-        if self.has_order and self.weights is None and len(self.values) > 2:
+        if self.ordered and self.weights is None and len(self.values) > 2:
             return None
         weights = np.array(self.weights or [1.0] * len(self.values))
         weights /= weights.max()

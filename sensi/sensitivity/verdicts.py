@@ -55,7 +55,7 @@ def typical(law: Factor) -> Typical:
             return Typical("nominal", law.decode(nominal))
         if probabilities[likeliest] >= _LIKELY:
             return Typical("likeliest", law.decode(likeliest))
-        if not law.has_order:
+        if not law.ordered:
             return Typical("random")
     low, median, high = law.quantile(np.array([0.25, 0.5, 0.75]))
     return Typical("nominal", law.decode(nominal)) if low <= nominal <= high else Typical("median", law.decode(median))

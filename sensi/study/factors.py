@@ -28,14 +28,14 @@ class DeclaredFactors:
     families: dict[str, list[str]] = field(default_factory=dict)  # declared name -> expanded names
 
     def is_numeric(self, name: str) -> bool:
-        return name in self.laws and self.laws[name].has_order
+        return name in self.laws and self.laws[name].ordered
 
     def ranges(self, extra: Mapping[str, list[Any]]) -> dict[str, list[Any]]:
         """Each factor's nominal value and bounds, with units so that the model can check their dimension."""
         ranges = {}
         for name, law in self.laws.items():
             values = [law.nominal_value(), *law.bounds(), *extra.get(name, [])]
-            if isinstance(law, Integer) and not law.has_order:
+            if isinstance(law, Integer) and not law.ordered:
                 values += range(law.low, law.high)  # a rule is read apart for each id
             if name in self.dimensions:
                 unit = next(iter(UNITS[self.dimensions[name]]))

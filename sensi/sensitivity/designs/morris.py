@@ -53,7 +53,7 @@ class Morris(Sampled):
     def _grid(self, factors: Factors) -> Floats:
         grid = np.array([factor.levels(self.levels) for factor in factors.values()])
         for (name, factor), codes in zip(factors.items(), grid, strict=True):
-            if not factor.has_order and len(set(codes)) < factor.value_count:
+            if not factor.ordered and len(set(codes)) < factor.value_count:
                 reach = f"{len(set(codes))} of the {factor.value_count} values of '{name}', which have no order"
                 fix = "Raise levels, or use a sobol design."
                 raise InputError(f"{self.levels} levels reach only {reach}. {fix}", ("levels",))

@@ -97,7 +97,7 @@ def _inputs(case: Case) -> list[Input]:
     laws, inputs = list(case.sample.factors.values()), []
     for columns in case.sample.groups.values():
         codes = case.sample.runs[case.blocks, columns]
-        ordered = tuple(laws[column].has_order for column in columns)
+        ordered = tuple(laws[column].ordered for column in columns)
         counts = [len(np.unique(member)) for member in codes.T]
         few = min(_FEW_VALUES, len(codes) // 4)
         levels = tuple(n if n <= few or not order else 0 for n, order in zip(counts, ordered, strict=True))

@@ -43,7 +43,7 @@ def sampling_checks(result: "Result") -> Iterator[Check]:
 def _ids_taken_for_numbers(result: "Result") -> set[str]:
     model, factors = result._record.spec["model"], result._factors
     ids = standing_for_ids(model if model["type"] == "lwr" else None) & factors.keys()
-    return {name for name in ids if factors[name].has_order and factors[name].value_count > 2}
+    return {name for name in ids if factors[name].ordered and factors[name].value_count > 2}
 
 
 def unseen_pairs(result: "Result") -> dict[str, str]:

@@ -52,7 +52,7 @@ def _parts(study: Prepared, model: Model) -> dict[str, str]:
         "version": model.version,
         "times": study.times.tolist(),
         "factors": [
-            [name, law.type, law.model_dump(mode="json", exclude={"ordered"}, exclude_defaults=True)]
+            [name, law.type, law.model_dump(mode="json", exclude={"declared_ordered"}, exclude_defaults=True)]
             for name, law in study.factors.items()
         ],
         "design": [
