@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from sensi.network.network import Network
+from sensi.traffic.godunov.packed import LANES
 from sensi.traffic.model import LwrModel
-from sensi.traffic.packed import LANES
 from sensi.traffic.symptoms import SHAPE
 from tests.traffic.transcription import transcribe
 

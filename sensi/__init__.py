@@ -7,6 +7,7 @@ from sensi.version import __version__
 
 if TYPE_CHECKING:
     from sensi.errors import InputError, StudyError
+    from sensi.models.lwr import LWR
     from sensi.network.network import Network
     from sensi.network.read import read_network
     from sensi.report import plot
@@ -32,7 +33,6 @@ if TYPE_CHECKING:
         factors_from_salib,
     )
     from sensi.study.analyze import analyze
-    from sensi.study.models.lwr import LWR
     from sensi.study.result import Result, open_result
     from sensi.study.study import Study
     from sensi.transport.distance import wasserstein
@@ -55,7 +55,7 @@ _NAMES = {
     "sensitivity.factors": "Choice Integer LogNormal LogUniform Normal Triangular TruncatedNormal Uniform "
     "Weibull factors_from_salib",
     "study.analyze": "analyze",
-    "study.models.lwr": "LWR",
+    "models.lwr": "LWR",
     "study.result": "Result open_result",
     "study.study": "Study",
     "transport.distance": "wasserstein",

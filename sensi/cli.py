@@ -202,7 +202,7 @@ def _opened(store: str) -> "Result":
 
 
 def _print_result(result: "Result") -> None:
-    from sensi.study.store.record import FINER
+    from sensi.store.record import FINER
 
     for label, each in [("", result), *result.repeats.items()]:
         if not label or (each is not result and label != FINER):  # a check speaks for the finer one
@@ -211,7 +211,7 @@ def _print_result(result: "Result") -> None:
 
 
 def _beside(result: "Result", ending: str) -> Path:
-    from sensi.cluster.storage import is_local
+    from sensi.inputs.urls import is_local
 
     store = Path(result.path)
     return (store.parent if is_local(result.path) else Path.cwd()) / f"{store.name.removesuffix('.zarr')}{ending}"
@@ -242,7 +242,7 @@ def main() -> None:
     try:
         app(prog_name="sensi")
     except (InputError, StudyError, OSError) as error:
-        from sensi.cluster.storage import redact
+        from sensi.inputs.urls import redact
 
         print(redact(f"sensi: {error}"), file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

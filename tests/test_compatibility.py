@@ -18,7 +18,16 @@ RELEASED = """
     Study StudyError Sweep Table Triangular TruncatedNormal Uniform Weibull __version__ analyze export_tables
     factors_from_salib open_result plot read_network transport_plan wasserstein write_report
 """
-LAYERS = [["inputs"], ["network"], ["traffic", "transport", "sensitivity"], ["cluster"], ["study"], ["report"]]
+LAYERS = [
+    ["inputs"],
+    ["network"],
+    ["traffic", "transport", "sensitivity"],
+    ["models"],
+    ["store"],
+    ["cluster"],
+    ["study"],
+    ["report"],
+]
 
 
 def test_the_public_names_are_the_released_ones():

@@ -15,9 +15,9 @@ from sensi.cluster.files import Allocation, ClusterFile, JobQueue, Kubernetes, r
 from sensi.cluster.local import local_cluster
 from sensi.cluster.preflight import Ticket, examine
 from sensi.cluster.remote import connect_to
-from sensi.cluster.storage import redact
 from sensi.cluster.workers import Workers, scheduler_of
 from sensi.errors import InputError, StudyError
+from sensi.inputs.urls import redact
 
 _STARTERS: dict[type[ClusterFile], ModuleType] = {JobQueue: jobqueue, Allocation: allocation, Kubernetes: kubernetes}
 _CHECK_SECONDS = 1.0

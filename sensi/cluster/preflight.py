@@ -8,8 +8,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from importlib.metadata import version
 
-from sensi.cluster.storage import filesystem, redact, write_bytes
 from sensi.errors import StudyError
+from sensi.inputs.urls import filesystem, redact, write_bytes
 from sensi.version import __version__
 
 _LAG_SECONDS = 5.0  # for which a network file system may hide a new file

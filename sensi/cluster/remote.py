@@ -12,9 +12,9 @@ from distributed import Client, Security
 from distributed.utils import silence_logging_cmgr
 from distributed.versions import VersionMismatchWarning
 
-from sensi.cluster.storage import redact
 from sensi.cluster.tls import security_from
 from sensi.errors import InputError, StudyError
+from sensi.inputs.urls import redact
 
 CONNECT_SECONDS = 30
 

@@ -14,7 +14,7 @@ from sensi.errors import InputError, did_you_mean
 from sensi.report.figures import COLOURS, frame, label, legend, line_style, shortened
 from sensi.report.units import shown_distances, time_place, units_of
 from sensi.study.result import Result
-from sensi.study.wording import shown
+from sensi.wording import shown
 
 Results = Result | Mapping[str, Result]
 

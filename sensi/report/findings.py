@@ -13,7 +13,7 @@ from sensi.study.checks.check import Verdict
 from sensi.study.checks.sampling import unseen_pairs
 from sensi.study.checks.traffic import uncounted_queue
 from sensi.study.result import Result
-from sensi.study.wording import amount, percent, shown
+from sensi.wording import amount, percent, shown
 
 _NAMED = 4
 _TOO_FEW = "There are too few samples to say on which input the forecast depends most."

@@ -15,8 +15,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from ruamel.yaml import YAML
 
-from sensi.cluster.storage import redact
 from sensi.inputs.tables import csv_bytes
+from sensi.inputs.urls import redact
 from sensi.report import plot
 from sensi.report.export import summary_tables
 from sensi.report.figures import frame

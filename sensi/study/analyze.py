@@ -11,6 +11,7 @@ from sensi.errors import InputError, under
 from sensi.inputs.schema import parse
 from sensi.sensitivity.analysis import Analysis
 from sensi.sensitivity.designs.table import Table, table_sample
+from sensi.store.files import checksum
 from sensi.study.observed import Observed
 from sensi.study.prepare import Prepared, checked_metrics, make_transport, sample_of
 from sensi.study.result import Result
@@ -18,7 +19,6 @@ from sensi.study.run.launch import Watcher
 from sensi.study.run.planner import plan, require_no_simulation
 from sensi.study.run.start import Placement, start
 from sensi.study.spec import Distance
-from sensi.study.store.store import checksum
 
 
 def analyze(

@@ -11,8 +11,6 @@ from sensi.inputs.tables import Table, read_table
 from sensi.network.network import Network
 from sensi.network.select import road_positions
 
-OBSERVED_RUN = -1  # stands for the observation in the table of pairs
-
 
 class Observed(NamedTuple):
     density: NDArray[np.float64]  # (time, cell), NaN where nothing was observed

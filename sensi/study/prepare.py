@@ -10,6 +10,10 @@ from numpy.typing import NDArray
 
 from sensi.errors import InputError, did_you_mean, under
 from sensi.inputs.schema import parse, parse_typed
+from sensi.models.base import Model, Setting
+from sensi.models.factors import DeclaredFactors, declare_factors, in_base_units, refuse_units
+from sensi.models.own_code import name_of
+from sensi.models.registry import MODELS, model_type
 from sensi.network.network import Network
 from sensi.sensitivity.analysis import Analysis, check_methods, metrics_needed, pairs_needed
 from sensi.sensitivity.designs.base import Design
@@ -17,14 +21,11 @@ from sensi.sensitivity.designs.registry import DESIGNS
 from sensi.sensitivity.designs.sweep import Sweep
 from sensi.sensitivity.factors import Factor
 from sensi.sensitivity.sample import Sample
-from sensi.study.factors import DeclaredFactors, declare_factors, in_base_units, refuse_units
-from sensi.study.metrics import ALWAYS_STORED, METRICS
-from sensi.study.models.base import Model, Setting
-from sensi.study.models.own_code import name_of
-from sensi.study.models.registry import MODELS, model_type
-from sensi.study.observed import OBSERVED_RUN, Observed, read_observed
+from sensi.store.tables import OBSERVED_RUN
+from sensi.study.observed import Observed, read_observed
 from sensi.study.spec import Distance, Spec, build_network, build_times
 from sensi.transport.distance import Transport
+from sensi.transport.metrics import ALWAYS_STORED, METRICS
 
 MAX_RUN_BYTES = 2_000_000_000  # of one run's fields, which a task holds whole
 

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 from sensi.errors import InputError
 from sensi.network.build import check_cells
+from sensi.store.files import checksum
+from sensi.store.record import FINER, FINER_PATH
 from sensi.study.prepare import Prepared, prepare
 from sensi.study.spec import overridden
-from sensi.study.store.record import FINER, FINER_PATH
-from sensi.study.store.store import checksum
 
 MAX_REPEATS = 200
 

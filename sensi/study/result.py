@@ -17,19 +17,18 @@ from sensi.sensitivity.analysis import Estimate
 from sensi.sensitivity.designs.base import Design
 from sensi.sensitivity.designs.registry import DESIGNS
 from sensi.sensitivity.factors import FACTORS, Factor
+from sensi.store.chunks import Receipt, read_chunk, read_receipts
+from sensi.store.contents import Contents
+from sensi.store.estimates import from_document
+from sensi.store.files import Store
+from sensi.store.maps import read_maps
+from sensi.store.record import FINER, FINER_PATH
+from sensi.store.tables import OBSERVED_RUN, read_tables
 from sensi.study.checks.check import FIXING, Check
 from sensi.study.checks.numerics import numerical_checks
 from sensi.study.checks.sampling import sampling_checks
 from sensi.study.checks.traffic import traffic_checks
-from sensi.study.observed import OBSERVED_RUN
 from sensi.study.ranking import ranking_of
-from sensi.study.store.chunks import Receipt, read_chunk, read_receipts
-from sensi.study.store.contents import Contents
-from sensi.study.store.estimates import from_document
-from sensi.study.store.maps import read_maps
-from sensi.study.store.record import FINER, FINER_PATH
-from sensi.study.store.store import Store
-from sensi.study.store.tables import read_tables
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -1,11 +1,11 @@
 """How far a store has come, without reading its fields."""
 
+from sensi.store.contents import Contents
+from sensi.store.files import DamageError, Store
+from sensi.store.lock import holder
+from sensi.store.raw import chunk_file
 from sensi.study.result import Result
-from sensi.study.store.contents import Contents
-from sensi.study.store.lock import holder
-from sensi.study.store.raw import chunk_file
-from sensi.study.store.store import DamageError, Store
-from sensi.study.wording import counted, duration
+from sensi.wording import counted, duration
 
 
 def describe_store(url: str) -> tuple[str, bool]:

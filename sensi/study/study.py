@@ -11,11 +11,11 @@ from distributed import Client
 
 from sensi.errors import InputError
 from sensi.inputs.yamlfile import Document, read_yaml
+from sensi.models.lwr import LWR
 from sensi.network.network import Network
 from sensi.sensitivity.analysis import Analysis
 from sensi.sensitivity.designs.base import Design
 from sensi.sensitivity.factors import Factor
-from sensi.study.models.lwr import LWR
 from sensi.study.prepare import prepare
 from sensi.study.repeats import prepare_finer, prepare_repeats
 from sensi.study.result import Result

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from sensi.study.wording import counted, decimals_for, interval
+from sensi.wording import counted, decimals_for, interval
 
 if TYPE_CHECKING:
     from sensi.study.result import Result

@@ -9,12 +9,12 @@ import numpy as np
 
 from sensi.errors import InputError, StudyError
 from sensi.network.network import Network
-from sensi.traffic.clock import ROUNDING, Clock, choose_step
-from sensi.traffic.packed import DELAY, LANES, TIME_SPENT, Floats, Ints
-from sensi.traffic.roads import Diagrams
-from sensi.traffic.rules import Source
-from sensi.traffic.scenario import Scenario
-from sensi.traffic.values import Ranges, Runs
+from sensi.traffic.godunov.clock import ROUNDING, Clock, choose_step
+from sensi.traffic.godunov.packed import DELAY, LANES, TIME_SPENT, Floats, Ints
+from sensi.traffic.scenario.roads import Diagrams
+from sensi.traffic.scenario.rules import Source
+from sensi.traffic.scenario.scenario import Scenario
+from sensi.traffic.scenario.values import Ranges, Runs
 
 SCHEME = 1  # raise it whenever a spec comes to give other numbers, so that no store mixes old runs with new
 
@@ -62,8 +62,8 @@ class LwrModel:
 
         `symptoms` (run, symptom, item) is filled if given.
         """
-        from sensi.traffic.layout import Layout
-        from sensi.traffic.simulation import Simulation
+        from sensi.traffic.godunov.layout import Layout
+        from sensi.traffic.godunov.simulation import Simulation
 
         network, steps = self._scenario.network, self._clock.steps()
         layout = self._layout = self._layout or Layout(network)

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sensi.network.network import Network
+from sensi.traffic.godunov.packed import Floats
 from sensi.traffic.groups import Groups
-from sensi.traffic.packed import Floats
-from sensi.traffic.roads import Diagrams
+from sensi.traffic.scenario.roads import Diagrams
 
 # The order of both is part of the store's format.
 SYMPTOMS = ("queued", "jammed", "trapped", "filling", "overloaded")

@@ -8,8 +8,8 @@ import pytest
 
 import sensi
 from sensi.cluster.preflight import Ticket, versions
-from sensi.cluster.storage import redact
 from sensi.cluster.workers import own_dashboard, own_scheduler
+from sensi.inputs.urls import redact
 from tests.browser import browser_page
 from tests.study.launching import calls, launched, wait_until
 from tests.study.specs import GRID, grid

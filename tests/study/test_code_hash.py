@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from sensi.study.models.code_hash import code_hash
+from sensi.models.code_hash import code_hash
 
 IMPORTS = """
 import dataclasses, enum, functools, logging, pathlib, types
@@ -74,7 +74,7 @@ def test_using_a_library_object_changes_nothing():
 
 def test_every_process_finds_the_same_hashes(monkeypatch):
     script = "\n".join(f"{written(program, 1)}\nprint(code_hash(model))" for program in PROGRAMS)
-    command = [sys.executable, "-c", f"from sensi.study.models.code_hash import code_hash\n{script}"]
+    command = [sys.executable, "-c", f"from sensi.models.code_hash import code_hash\n{script}"]
     printed = []
     for seed in "12":
         monkeypatch.setenv("PYTHONHASHSEED", seed)

@@ -13,9 +13,9 @@ import psutil
 import pytest
 
 import sensi
-from sensi.study.store import lock
-from sensi.study.store.chunks import done_rows, read_receipts
-from sensi.study.store.store import Store
+from sensi.store import lock
+from sensi.store.chunks import done_rows, read_receipts
+from sensi.store.files import Store
 from tests.study.launching import calls, is_alive, launched, wait_until
 from tests.study.specs import COMMAND, assert_same_result, command, grid
 

@@ -168,8 +168,8 @@ def test_a_module_that_appears_or_goes_is_a_change(run, tmp_path):
 
 def test_an_older_store_that_took_ids_for_numbers_says_so(run, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("sensi.study.factors.standing_for_ids", lambda rules: set())
-        patch.setattr("sensi.traffic.scenario.Scenario.check_choices", lambda self, runs: None)
+        patch.setattr("sensi.models.factors.standing_for_ids", lambda rules: set())
+        patch.setattr("sensi.traffic.scenario.scenario.Scenario.check_choices", lambda self, runs: None)
         result = run(sensi.Study.from_file(ROOT / "tests/faults/conclusions/morris-skips-values/study.yaml"))
     assert "“road” stands for ids" in failed_checks(result)["Design"]
 
@@ -228,7 +228,7 @@ def test_a_version_covers_the_rest(run, model):
 
 def test_a_store_of_another_scheme_is_refused(run, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "tests/stores/format-1.zarr", tmp_path / "study.zarr")
-    monkeypatch.setattr("sensi.study.models.lwr.SCHEME", 2)
+    monkeypatch.setattr("sensi.models.lwr.SCHEME", 2)
     with pytest.raises(sensi.InputError, match="numerical scheme"):
         run(sensi.Study.from_file(ROOT / "tests/stores/format-1.yaml"))
 

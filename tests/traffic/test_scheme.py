@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sensi.network.network import Network
-from sensi.traffic.layout import Layout
+from sensi.traffic.godunov.layout import Layout
 from tests.needs import ROOT, shared
 from tests.traffic.cases import build, on, random_network, run, streets
 from tests.traffic.transcription import transcribe
@@ -159,7 +159,7 @@ def test_steps_that_cross_a_large_network_as_a_wave(monkeypatch):
     in_waves = model.simulate(runs)
     assert_array_equal(model.simulate(runs[5:])[1], in_waves[1][5:])
     assert_array_equal(model.simulate(runs[2:3])[1], in_waves[1][2:3])
-    monkeypatch.setattr("sensi.traffic.layout._CACHED_ROADS", 10_000)
+    monkeypatch.setattr("sensi.traffic.godunov.layout._CACHED_ROADS", 10_000)
     for waved, whole in zip(in_waves, build(network, spec, [1, 50], ranges).simulate(runs), strict=True):
         assert_allclose(waved, whole, rtol=1e-10, atol=1e-12)
 
@@ -271,6 +271,6 @@ def test_the_order_of_the_roads_does_not_matter():
 def test_checking_a_model_does_not_load_the_kernel():
     script = (
         "import sys; from tests.traffic.cases import *; build(corridor(0.1), {});"
-        "assert 'sensi.traffic.kernel' not in sys.modules"
+        "assert 'sensi.traffic.godunov.kernel' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script], check=True, cwd=ROOT)

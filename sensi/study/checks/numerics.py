@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from sensi.sensitivity.verdicts import rivals
 from sensi.study.checks.check import EVERY_VERDICT, Check
-from sensi.study.wording import amount, counted, percent
+from sensi.wording import amount, counted, percent
 
 if TYPE_CHECKING:
     from sensi.study.result import Result

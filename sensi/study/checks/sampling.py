@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from sensi.models.factors import standing_for_ids
 from sensi.sensitivity.analysis import LEADING_STATISTIC
 from sensi.sensitivity.factors import Factor
 from sensi.sensitivity.support import FEWEST_CHANGES, Shortfall, seldom_together, shortfalls
 from sensi.study.checks.check import EVERY_VERDICT, FIXING, Check
-from sensi.study.factors import standing_for_ids
-from sensi.study.wording import counted, shown
+from sensi.wording import counted, shown
 
 if TYPE_CHECKING:
     from sensi.study.result import Result

@@ -10,8 +10,8 @@ from sensi.errors import some_of
 from sensi.network.network import Network
 from sensi.sensitivity.verdicts import TOTAL_STATISTICS
 from sensi.study.checks.check import EVERY_VERDICT, FIXING, Check
-from sensi.study.wording import amount, counted, percent
 from sensi.traffic.symptoms import AMOUNT, LATE, NEAR_JAM, ROADS, SYMPTOMS, WHOLE, WORST
+from sensi.wording import amount, counted, percent
 
 if TYPE_CHECKING:
     from sensi.study.result import Result

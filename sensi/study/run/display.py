@@ -9,7 +9,7 @@ from typing import Any
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
-from sensi.study.wording import duration
+from sensi.wording import duration
 
 _LINE_SECONDS = 5.0
 

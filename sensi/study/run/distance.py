@@ -7,12 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sensi.study.metrics import EXTRA_METRICS
-from sensi.study.observed import OBSERVED_RUN
+from sensi.store.chunks import Mask, Receipt, read_if_intact, read_receipt, write_chunk, write_receipt
+from sensi.store.tables import OBSERVED_RUN, Ints
 from sensi.study.run.job import Job
 from sensi.study.run.simulate import Done
-from sensi.study.store.chunks import Mask, Receipt, read_if_intact, read_receipt, write_chunk, write_receipt
-from sensi.study.store.tables import Ints
+from sensi.transport.metrics import EXTRA_METRICS
 
 Array = NDArray[np.float64]
 

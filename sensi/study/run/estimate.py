@@ -8,11 +8,10 @@ from numpy.typing import NDArray
 
 from sensi.errors import StudyError
 from sensi.sensitivity.analysis import Estimate, Evidence, estimate
-from sensi.study.metrics import rounding_levels
-from sensi.study.observed import OBSERVED_RUN
+from sensi.store.contents import Contents, Receipts
+from sensi.store.tables import OBSERVED_RUN, Ints
 from sensi.study.run.job import Job
-from sensi.study.store.contents import Contents, Receipts
-from sensi.study.store.tables import Ints
+from sensi.transport.metrics import rounding_levels
 
 _PREVIEW_RESAMPLES = 100
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from sensi.study.prepare import Prepared
 from sensi.study.run.job import CACHED_BLOCKS, CACHED_BYTES
-from sensi.study.wording import counted, duration, paragraph, size
 from sensi.traffic import symptoms
+from sensi.wording import counted, duration, paragraph, size
 
 TASK_SECONDS = 2.0  # short enough to lose, and long beside the few milliseconds that a task costs
 COORDINATOR_SECONDS = 0.02  # of a task's time, per worker, so that many workers never wait for the client

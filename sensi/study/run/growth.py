@@ -6,9 +6,9 @@ import pandas as pd
 from sensi.errors import InputError
 from sensi.sensitivity.analysis import Estimate
 from sensi.sensitivity.support import FEWEST_CHANGES, shortfalls
+from sensi.store.record import Record
 from sensi.study.checks.sampling import describe_shortfalls
 from sensi.study.prepare import Prepared
-from sensi.study.store.record import Record
 
 DEFAULT_CAP = 8192
 

@@ -12,11 +12,11 @@ from distributed import WorkerPlugin, get_worker
 from numpy.typing import NDArray
 
 from sensi.cluster.preflight import Ticket
+from sensi.store.chunks import Receipt, read_chunk
+from sensi.store.contents import Contents, Receipts
+from sensi.store.files import Store
+from sensi.store.tables import Tables
 from sensi.study.prepare import Prepared
-from sensi.study.store.chunks import Receipt, read_chunk
-from sensi.study.store.contents import Contents, Receipts
-from sensi.study.store.store import Store
-from sensi.study.store.tables import Tables
 
 CACHED_BYTES = 1 << 28
 CACHED_BLOCKS = 4  # at least, however large they are

@@ -13,9 +13,16 @@ from typing import Any
 
 from sensi.cluster.connect import Cluster
 from sensi.cluster.preflight import Ticket
-from sensi.cluster.storage import redact
 from sensi.errors import StudyError
+from sensi.inputs.urls import redact
 from sensi.sensitivity.analysis import Estimate
+from sensi.store.chunks import Kind, read_receipts, write_receipt
+from sensi.store.contents import Contents, check_audit
+from sensi.store.estimates import from_document, to_document
+from sensi.store.files import DamageError, Store, to_json
+from sensi.store.lock import locked
+from sensi.store.maps import read_maps
+from sensi.store.record import Record
 from sensi.study.prepare import Prepared
 from sensi.study.ranking import ranking_of
 from sensi.study.run.display import Display
@@ -32,13 +39,6 @@ from sensi.study.run.planner import Plan, plan, require_no_simulation
 from sensi.study.run.progress import Progress, Stage
 from sensi.study.run.tasks import verify_chunks
 from sensi.study.run.waves import Task, Waves, waves_of
-from sensi.study.store.chunks import Kind, read_receipts, write_receipt
-from sensi.study.store.contents import Contents, check_audit
-from sensi.study.store.estimates import from_document, to_document
-from sensi.study.store.lock import locked
-from sensi.study.store.maps import read_maps
-from sensi.study.store.record import Record
-from sensi.study.store.store import DamageError, Store, to_json
 
 _REPAIRS = 3
 _REPORT_SECONDS = 0.25

@@ -5,9 +5,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from sensi.store.contents import Receipts
+from sensi.store.maps import Maps, write_maps
 from sensi.study.run.job import Job
-from sensi.study.store.contents import Receipts
-from sensi.study.store.maps import Maps, write_maps
 
 MAPPED_RUNS = 4096  # the first so many; more would change no picture
 _MAPPED_VALUES = 1 << 24  # over all factors' maps; those that matter least are left out first

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from sensi.network.record import to_record
-from sensi.study.metrics import METRICS
+from sensi.store.files import DamageError, Store, checksum, to_json
+from sensi.store.record import Record
+from sensi.store.tables import Tables, read_tables, write_tables
 from sensi.study.prepare import Prepared
 from sensi.study.run.forecast import Layout
 from sensi.study.run.identity import changed_code, identity_of, records_sources
 from sensi.study.spec import plain
-from sensi.study.store.record import Record
-from sensi.study.store.store import DamageError, Store, checksum, to_json
-from sensi.study.store.tables import Tables, read_tables, write_tables
 from sensi.traffic import symptoms
+from sensi.transport.metrics import METRICS
 from sensi.version import __version__
 
 _LIBRARIES = ("numpy", "scipy", "numba", "highspy", "SALib", "zarr", "dask")

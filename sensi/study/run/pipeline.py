@@ -5,15 +5,15 @@ from collections import defaultdict
 from functools import partial
 
 from sensi.sensitivity.analysis import Estimate
+from sensi.store.chunks import write_receipt
+from sensi.store.contents import Contents, check_audit
+from sensi.store.raw import chunk_file
 from sensi.study.run.distance import compile_solver, measure_tile
 from sensi.study.run.estimate import estimate_so_far
 from sensi.study.run.planner import Plan
 from sensi.study.run.progress import Progress
 from sensi.study.run.simulate import Done, simulate_block
 from sensi.study.run.waves import Task, Waves
-from sensi.study.store.chunks import write_receipt
-from sensi.study.store.contents import Contents, check_audit
-from sensi.study.store.raw import chunk_file
 
 _FIRST_PREVIEW_SECONDS = 2.0
 _PREVIEW_SHARE = 0.03  # of one worker's time

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from sensi.errors import InputError
-from sensi.study.observed import OBSERVED_RUN
+from sensi.store.chunks import Mask, failures_in
+from sensi.store.contents import Contents
+from sensi.store.tables import OBSERVED_RUN
 from sensi.study.prepare import Prepared
 from sensi.study.run.forecast import audits_for
-from sensi.study.store.chunks import Mask, failures_in
-from sensi.study.store.contents import Contents
 
 _SLOW_AUDIT_SECONDS = 10.0
 

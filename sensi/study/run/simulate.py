@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sensi.study.models.base import OwnModel, Simulated
-from sensi.study.models.isolation import simulate_isolated
+from sensi.models.base import OwnModel, Simulated
+from sensi.models.isolation import simulate_isolated
+from sensi.store.chunks import Mask, Receipt, read_if_intact, read_receipt, write_chunk, write_receipt
 from sensi.study.run.job import Job
-from sensi.study.store.chunks import Mask, Receipt, read_if_intact, read_receipt, write_chunk, write_receipt
 
 
 class Done(NamedTuple):

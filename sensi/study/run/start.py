@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 from distributed import Client
 
 from sensi.cluster.connect import connect
+from sensi.store.files import Store
 from sensi.study.prepare import Prepared
 from sensi.study.repeats import Repeat
 from sensi.study.result import Result
 from sensi.study.run.display import display
 from sensi.study.run.identity import refuse_another_study
 from sensi.study.run.launch import Launch, Watcher
-from sensi.study.store.store import Store
 
 
 class Placement(NamedTuple):

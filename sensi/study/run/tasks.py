@@ -4,8 +4,8 @@ import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from sensi.store.chunks import Kind, Receipt, read_if_intact
 from sensi.study.run.job import Job, find_job
-from sensi.study.store.chunks import Kind, Receipt, read_if_intact
 
 
 class Call:

@@ -1,0 +1,226 @@
+"""The factors of a spec: their units, their `$name` uses, and one factor per junction or road."""
+
+import re
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from sensi.errors import InputError, Key, did_you_mean, under
+from sensi.inputs.schema import parse_typed
+from sensi.inputs.units import UNITS, dimension_of, quantity
+from sensi.network.network import Network
+from sensi.network.select import Verbatim, is_id, is_label, select_junctions, select_roads
+from sensi.sensitivity.factors import FACTORS, Factor, Integer
+from sensi.traffic.scenario.rules import SELECTOR_KEYS
+
+_SELECT = {"junctions": select_junctions, "roads": select_roads}
+_NUMERIC_KEYS = ("low", "high", "mode", "mean", "std", "scale", "median", "nominal", "values")
+_LIKE_A_LABEL = re.compile(r"\d+[SMHD]")  # such as a southbound road; units are written in lower case
+
+
+@dataclass
+class DeclaredFactors:
+    """Factors after expansion: `bias` declared per junction becomes `bias[1]`, `bias[2]`, ..."""
+
+    laws: dict[str, Factor] = field(default_factory=dict)
+    dimensions: dict[str, str] = field(default_factory=dict)
+    places: dict[str, tuple[str, Any]] = field(default_factory=dict)  # name -> ("junctions" | "roads", id)
+    families: dict[str, list[str]] = field(default_factory=dict)  # declared name -> expanded names
+
+    def is_numeric(self, name: str) -> bool:
+        return name in self.laws and self.laws[name].ordered
+
+    def ranges(self, extra: Mapping[str, list[Any]]) -> dict[str, list[Any]]:
+        """Each factor's nominal value and bounds, with units so that the model can check their dimension."""
+        ranges = {}
+        for name, law in self.laws.items():
+            values = [law.nominal_value(), *law.bounds(), *extra.get(name, [])]
+            if isinstance(law, Integer) and not law.ordered:
+                values += range(law.low, law.high)  # a rule is read apart for each id
+            if name in self.dimensions:
+                unit = next(iter(UNITS[self.dimensions[name]]))
+                values = [f"{float(value)!r} {unit}" for value in values]
+            ranges[name] = values
+        return ranges
+
+
+def declare_factors(specs: Mapping[str, Any], network: Network, rules: Mapping[str, Any] | None) -> DeclaredFactors:
+    """`rules` is the spec of the traffic model, which shows what each factor stands for; None for another model."""
+    declared = DeclaredFactors()
+    ids = standing_for_ids(rules)
+    for name, spec in specs.items():
+        with under(name):
+            if not name.strip():
+                raise InputError("a factor needs a name.")
+            if name in ids and isinstance(spec, Mapping) and spec.get("type") in ("integer", "choice"):
+                spec = {**spec, "ordered": False}
+            spec, dimension = (spec, None) if _lists_labels(spec, network, rules) else _without_units(spec)
+            law = parse_typed(FACTORS, spec)
+            members: Mapping[str, tuple[str, Any] | None] = {name: None}
+            if law.per is not None:
+                with under("per"):
+                    members = {f"{name}[{place[1]}]": place for place in _places(law.per, network)}
+            if clash := members.keys() & declared.laws.keys():
+                raise InputError(f"the factor '{min(clash)}' is declared twice. Rename one.")
+        declared.families[name] = list(members)
+        for member, place in members.items():
+            declared.laws[member] = law
+            if place:
+                declared.places[member] = place
+            if dimension and dimension != "plain number":
+                declared.dimensions[member] = dimension
+    return declared
+
+
+def standing_for_ids(rules: Mapping[str, Any] | None) -> set[str]:
+    return {name for key, name in references(rules) if _is_selector(key)}
+
+
+def _is_selector(key: Key) -> bool:
+    return any(part in SELECTOR_KEYS for part in key[1:])  # the first part is the kind of rule
+
+
+def _lists_labels(spec: Any, network: Network, rules: Mapping[str, Any] | None) -> bool:
+    """Whether a choice's values are text, though some may read as amounts. With rules, their use has settled it."""
+    if not isinstance(spec, Mapping) or not isinstance(values := spec.get("values"), list):
+        return False
+    looks = [_LIKE_A_LABEL.fullmatch(text) or is_id(network, text) for _, text in texts(values) if dimension_of(text)]
+    return spec.get("ordered") is False or (rules is None and bool(looks) and all(looks))
+
+
+def _without_units(spec: Any) -> tuple[Any, str | None]:
+    if not isinstance(spec, Mapping):
+        return spec, None
+    numbers = {key: spec[key] for key in _NUMERIC_KEYS if key in spec}
+    if isinstance(values := numbers.get("values"), list) and not all(map(_is_amount, values)):
+        return spec, None  # a choice of words or of rules, which the model reads itself
+    dimensions = {dimension for _, text in texts(numbers) if (dimension := dimension_of(text))}
+    if len(dimensions) > 1:
+        raise InputError(f"its values mix {' and '.join(sorted(dimensions))}. Give them one kind of unit.")
+    return {**spec, **in_base_units(numbers)}, next(iter(dimensions), None)
+
+
+def _is_amount(value: Any) -> bool:
+    return isinstance(value, int | float) or dimension_of(value) is not None
+
+
+def in_base_units(value: Any) -> Any:
+    """A copy in which text such as `15 min` has become a number."""
+    if isinstance(value, Mapping):
+        return {key: in_base_units(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [in_base_units(item) for item in value]
+    dimension = dimension_of(value)
+    return quantity(value, dimension) if dimension else value
+
+
+def _places(per: Any, network: Network) -> list[tuple[str, Any]]:
+    if per in ("junction", "road"):
+        per = {"junctions": "forks"} if per == "junction" else {"roads": "all"}
+    if not isinstance(per, Mapping) or len(per) != 1 or next(iter(per)) not in _SELECT:
+        raise InputError("expected junction, road, {junctions: SELECTOR} or {roads: SELECTOR}.")
+    [(kind, selector)] = per.items()
+    with under(kind):
+        ids = getattr(network, kind).index[_SELECT[kind](network, selector)]
+    return [(kind, place) for place in ids.tolist()]
+
+
+def texts(value: Any, key: Key = ()) -> Iterator[tuple[Key, str]]:
+    """Every text value inside `value`, with its key."""
+    if isinstance(value, str):
+        yield key, value
+    elif isinstance(value, Mapping | list):
+        for part, item in value.items() if isinstance(value, Mapping) else enumerate(value):
+            yield from texts(item, (*key, part))
+
+
+def references(value: Any) -> Iterator[tuple[Key, str]]:
+    """Every `$name` inside `value`, with its key."""
+    return ((key, text[1:]) for key, text in texts(value) if text.startswith("$"))
+
+
+def with_verbatim_labels(value: Any, factors: Collection[str], network: Network, key: Key = ()) -> Any:
+    """A copy of the rules in which a selector's `$x` is text, if the network has that label and no factor has."""
+    if isinstance(value, Mapping):
+        return {part: with_verbatim_labels(item, factors, network, (*key, part)) for part, item in value.items()}
+    if isinstance(value, list):
+        return [with_verbatim_labels(item, factors, network, (*key, place)) for place, item in enumerate(value)]
+    is_unknown = isinstance(value, str) and value.startswith("$") and value[1:] not in factors
+    return Verbatim(value) if is_unknown and _is_selector(key) and is_label(network, value) else value
+
+
+def check_references(model: Mapping[str, Any], declared: DeclaredFactors) -> None:
+    """Every `$name` is a factor, and every factor is used."""
+    used = set()
+    for key, name in references(model):
+        if name not in declared.families:
+            hint = did_you_mean(name, declared.families) if declared.families else "Add it under 'factors'."
+            raise InputError(f"no factor is named '{name}'. {hint}", ("model", *key))
+        used.add(name)
+    for name in declared.families:
+        if name not in used:
+            message = f"this factor is never used. Put ${name} in the model, or remove it."
+            raise InputError(message, ("factors", name))
+
+
+def expand_rules(
+    model: Mapping[str, Any], declared: DeclaredFactors, network: Network
+) -> tuple[dict[str, Any], dict[Key, Key]]:
+    """Repeat each rule that uses a factor per junction or road, once for each of them.
+
+    Also gives the key of each rule as the user wrote it, by its key after expansion.
+    """
+    spread = {name for name, members in declared.families.items() if members != [name]}
+    origins: dict[Key, Key] = {}
+
+    def expand(value: Any, key: Key) -> Any:
+        if isinstance(value, Mapping):
+            return {part: expand(item, (*key, part)) for part, item in value.items()}
+        if not any(name in spread for _, name in references(value)):
+            return value
+        if not isinstance(value, list) or not all(isinstance(rule, Mapping) for rule in value):
+            raise InputError("a factor per junction or road belongs in a rule of a list.", key)
+        rules: list[Any] = []
+        for index, rule in enumerate(value):
+            names = sorted({name for _, name in references(rule)} & spread)
+            with under(*key, index):
+                for repeated in _repeat(rule, names, declared, network) if names else [rule]:
+                    origins[*key, len(rules)] = (*key, index)
+                    rules.append(repeated)
+        return rules
+
+    return expand(model, ()), origins
+
+
+def _repeat(
+    rule: Mapping[str, Any], names: list[str], declared: DeclaredFactors, network: Network
+) -> list[dict[str, Any]]:
+    places = [declared.places[member] for member in declared.families[names[0]]]
+    if any([declared.places[member] for member in declared.families[name]] != places for name in names):
+        raise InputError(f"{' and '.join(names)} have different 'per' keys. Give each its own rule.")
+    kind = places[0][0]
+    with under(kind):
+        selected = set(getattr(network, kind).index[_SELECT[kind](network, rule.get(kind, "all"))].tolist())
+    if left_out := [place for _, place in places if place not in selected]:
+        raise InputError(
+            f"this leaves {names[0]}[{left_out[0]}] unused. Move the selection to the factor, as per: {{{kind}: ...}}.",
+            (kind,),
+        )
+    return [{**_renamed(rule, names, place), kind: [Verbatim(str(place))]} for _, place in places]
+
+
+def _renamed(value: Any, names: list[str], place: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _renamed(item, names, place) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_renamed(item, names, place) for item in value]
+    is_spread = isinstance(value, str) and value.startswith("$") and value[1:] in names
+    return f"{value}[{place}]" if is_spread else value
+
+
+def refuse_units(spec: Mapping[str, Any]) -> None:
+    """The grid has no metres or seconds, so `15 min` can't mean anything on it."""
+    for key, text in texts(spec):
+        if dimension_of(text) not in (None, "plain number"):
+            number = re.split(r"[A-Za-z ]", text.strip())[0]
+            raise InputError(f"this network has no units. Write a bare number, such as {number}.", key)

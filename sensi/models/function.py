@@ -1,0 +1,134 @@
+"""`type: python`, a function of the user's."""
+
+import importlib.util
+import inspect
+import pickle
+import sys
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from sensi.errors import InputError, did_you_mean, under
+from sensi.inputs.schema import parse
+from sensi.models.base import OwnModel, OwnModelSpec, Setting
+from sensi.models.code_hash import code_hash, own_code_in
+from sensi.models.imports import import_afresh
+from sensi.models.own_code import own_modules, pickle_with_own_modules
+from sensi.models.sources import Sources
+from sensi.network.network import Network
+from sensi.network.record import to_record
+
+_IMPORTING = threading.RLock()
+_PREFIX = "sensi_model_"  # of the name of a module beside the spec
+
+
+class _FunctionSpec(OwnModelSpec):
+    function: Any
+
+
+class FunctionModel(OwnModel):
+    """Calls `function(factors, network, times)`. The user's own modules travel to the workers with it."""
+
+    follows_the_cells = True
+
+    def __init__(self, data: Mapping[str, Any], setting: Setting) -> None:
+        with under("model"):
+            spec = parse(_FunctionSpec, data)
+        super().__init__(spec, setting, usual_seconds=0.01)
+        self.timeout = spec.timeout
+        self._folder = setting.folder
+        with under("model", "function"), _IMPORTING, _importing_from(setting.folder):
+            function = spec.function if callable(spec.function) else _import(spec.function, setting.folder)
+            _check_signature(function)
+            self._pickled = pickle_with_own_modules(function, setting.folder)
+            # A script changes with its spec, so only a module that a spec names counts as a whole.
+            module, seen = None if callable(spec.function) else inspect.getmodule(function), dict[int, Any]()
+            self.code = code_hash(function, module, seen=seen)
+            self.sources = _sources(own_code_in(seen), setting.folder).files()
+
+    def selections(self, network: Network) -> Any:
+        """The function may select by anything in these tables."""
+        record = to_record(network)
+        return [record["roads"]["columns"], record["junctions"]["columns"], record["merged"]]
+
+    @cached_property
+    def _function(self) -> Callable[..., Any]:
+        with _IMPORTING:  # for imports inside the function, where the worker can see the spec's folder
+            import_afresh(self.sources, self._folder)
+        return pickle.loads(self._pickled)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_function"}
+
+    def load(self) -> None:
+        with suppress(Exception):  # each run will report it
+            _ = self._function
+
+    def run(self, run: int, values: Mapping[str, Any], store: str) -> Any:
+        return self._function(dict(values), self.network, self.times.copy())
+
+
+def _sources(own_code: list[Any], folder: Path) -> Sources:
+    sources = Sources(folder)
+    for one in own_code:
+        if inspect.ismodule(one):
+            sources.add_file(Path(str(one.__file__)).absolute(), one.__name__.removeprefix(_PREFIX))
+        else:
+            file = one.__globals__.get("__file__")
+            sources.add_code(one.__code__, Path(file).absolute().parent if file else folder)
+    return sources
+
+
+@contextmanager
+def _importing_from(folder: Path) -> Iterator[None]:
+    """Modules beside one spec are forgotten afterwards, as another spec's may have the same names."""
+    before, bytecode = set(sys.modules), sys.dont_write_bytecode
+    sys.path.insert(0, str(folder))
+    sys.dont_write_bytecode = True
+    importlib.invalidate_caches()
+    try:
+        yield
+    finally:
+        sys.dont_write_bytecode = bytecode
+        sys.path.remove(str(folder))
+        for module in own_modules(folder):
+            if module.__name__ not in before:
+                sys.modules.pop(module.__name__, None)
+
+
+def _import(reference: object, folder: Path) -> Callable[..., Any]:
+    if not isinstance(reference, str) or not all(reference.partition(":")):
+        raise InputError(f'expected "module:function", got {reference!r}.')
+    module_name, _, name = reference.partition(":")
+    try:
+        module = _load(module_name.removesuffix(".py"), folder)
+    except (Exception, SystemExit) as error:
+        is_absent = isinstance(error, ModuleNotFoundError) and error.name == module_name
+        fix = f"Put {module_name}.py beside the spec." if is_absent else "Mend the module."
+        raise InputError(f"importing '{module_name}' raised {type(error).__name__}: {error}. {fix}") from None
+    if not callable(function := getattr(module, name, None)):
+        known = [key for key, value in vars(module).items() if inspect.isfunction(value)]
+        raise InputError(f"'{module_name}' has no function '{name}'. {did_you_mean(name, known)}")
+    return function
+
+
+def _load(name: str, folder: Path) -> ModuleType:
+    """A file beside the spec is read afresh, and wins over any imported module of its name."""
+    spec = importlib.util.spec_from_file_location(_PREFIX + Path(name).name, folder / f"{name}.py")
+    if spec is None or spec.loader is None or not (folder / f"{name}.py").is_file():
+        return importlib.import_module(name)
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+def _check_signature(function: Callable[..., Any]) -> None:
+    try:
+        with suppress(ValueError):  # compiled functions may have no signature
+            inspect.signature(function).bind({}, None, None)
+    except TypeError:
+        raise InputError("the function must take three arguments: factors, network, times.") from None

@@ -1,0 +1,85 @@
+"""`type: lwr`, the built-in traffic model."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, Literal
+
+import numpy as np
+
+from sensi.errors import InputError, StudyError, some_of, under
+from sensi.inputs.schema import Schema, parse
+from sensi.models.base import Doubt, Model, Runs, Setting, Simulated, Version
+from sensi.models.factors import check_references, expand_rules, with_verbatim_labels
+from sensi.network.network import Network
+from sensi.traffic import symptoms
+from sensi.traffic.model import SCHEME, LwrModel
+from sensi.wording import counted
+
+_Rules = list[dict[str, Any] | str] | dict[str, Any] | str | None
+
+
+class LWR(Schema):
+    """The keys under `model`, for a study written in Python. "$name" stands for a factor."""
+
+    type: Literal["lwr"] = "lwr"
+    diagram: dict[str, Any] | str | None = None
+    roads: _Rules = None
+    initial: _Rules = None
+    turning: _Rules = None
+    demand: _Rules = None
+    closures: _Rules = None
+    incidents: _Rules = None
+    signals: _Rules = None
+    time_step: float | str | None = None
+    version: Version = None
+
+
+class TrafficModel(Model):
+    has_symptoms = follows_the_cells = True
+
+    def __init__(self, spec: Mapping[str, Any], setting: Setting) -> None:
+        with under("model"):
+            self.version, self.scheme = parse(LWR, {"version": spec.get("version")}).version, SCHEME
+        spec = {key: value for key, value in spec.items() if key != "version"}
+        rules = with_verbatim_labels(spec, setting.factors.families, setting.network)
+        check_references(rules, setting.factors)
+        with under("model"):
+            expanded, origins = expand_rules(rules, setting.factors, setting.network)
+            try:
+                self._lwr = LwrModel(expanded, setting.network, setting.times, setting.ranges, setting.folder)
+            except InputError as error:
+                key = error.key
+                end = next((end for end in range(len(key) + 1) if key[:end] in origins), None)
+                as_written = key if end is None else (*origins[key[:end]], *key[end:])
+                raise InputError(error.message, as_written) from None
+        self.outputs, self.batch = self._lwr.outputs, self._lwr.batch
+        self.time_step, self.seconds_per_run = self._lwr.time_step, self._lwr.seconds_per_run
+        self.identity = {"spec": dict(spec), "tables": self._lwr.fingerprint, "time_step": self.time_step}
+        self.doubts = tuple(_doubts(self._lwr, setting))
+
+    def selections(self, network: Network) -> Any:
+        return self._lwr.selections(network)
+
+    def simulate(self, runs: Runs, store: str) -> Simulated:
+        found = np.empty((len(runs), *symptoms.SHAPE))
+        fields, outputs = self._lwr.simulate(list(runs.values()), found)
+        if not np.min(fields) >= 0:
+            raise StudyError("the traffic model gave a negative or NaN density. Please report this spec.")
+        return Simulated(fields, outputs, {}, found)
+
+
+def _doubts(model: LwrModel, setting: Setting) -> Iterator[Doubt]:
+    network, nominal = setting.network, {name: law.nominal_value() for name, law in setting.factors.laws.items()}
+    entries, flow = model.invented_demand(nominal)
+    if len(entries):
+        yield Doubt(
+            "Invented demand",
+            f"The demand on {counted(len(entries), 'entry road')} ({some_of(network.roads.index[entries])}) is a share "
+            f"of capacity, which nobody counted: {3600 * flow:,.0f} veh/h in the nominal run. The findings "
+            "are about that traffic, and not the real one. Give counts under model.demand, as 'flow' or 'table'.",
+        )
+    if ignored := model.ignored_signals():
+        yield Doubt(
+            "Ignored signals",
+            f"The network's file has traffic signals at {counted(len(ignored), 'junction')} ({some_of(ignored)}) where "
+            "the model has none, so it overstates their capacity and understates delay. Add them under model.signals.",
+        )

@@ -1,0 +1,183 @@
+"""The files of a store, on a disk or behind an fsspec URL."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xxhash
+import zarr
+from numpy.typing import NDArray
+from zarr.codecs import BytesCodec, Crc32cCodec
+
+from sensi.errors import InputError, StudyError
+from sensi.inputs.urls import absolute, filesystem, is_local, redact, write_bytes
+from sensi.store.record import FORMAT_VERSION, Record
+
+_ONE_CHUNK_BYTES = 1 << 25
+_EMPTY_GROUP = {"zarr_format": 3, "node_type": "group", "attributes": {}}
+# What a cut, altered or absent file raises inside zarr. Faults of the disk itself are left to surface.
+_UNREADABLE = (ValueError, TypeError, KeyError, IndexError, FileNotFoundError)
+
+
+class DamageError(StudyError):
+    """Stored data don't match their checksum."""
+
+
+def checksum(*parts: NDArray[Any] | bytes) -> str:
+    digest = xxhash.xxh3_64()
+    for part in parts:
+        digest.update(part if isinstance(part, bytes) else np.ascontiguousarray(part).ravel().view(np.uint8).data)
+    return digest.hexdigest()
+
+
+def to_json(value: Any) -> bytes:
+    return json.dumps(value, allow_nan=False, separators=(",", ":")).encode()
+
+
+class Store:
+    """Array handles are kept, so make a new Store after another process has resized them."""
+
+    def __init__(self, url: str | Path) -> None:
+        self.url = absolute(url).rstrip("/")
+        self._files, self._root = filesystem(self.url)
+        self._arrays: dict[str, zarr.Array[Any]] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Store, (self.url,)
+
+    def damage(self, what: str) -> DamageError:
+        return DamageError(f"{self.url}: {what} is missing or damaged. Run the study again to restore it.")
+
+    def read_file(self, name: str) -> bytes | None:
+        try:
+            return bytes(self._files.cat_file(f"{self._root}/{name}"))
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        except Exception as error:  # each file system has errors of its own
+            raise StudyError(redact(f"can't read {self.url}: {error}. Check the address and the access.")) from error
+
+    def read_folder(self, name: str) -> dict[str, bytes]:
+        """The JSON files in a folder, by their stems."""
+        paths = [f"{self._root}/{name}/{file}" for file in self.list(name) if file.endswith(".json")]
+        # Paths are literal: a store's name may hold glob characters.
+        contents = self._files.cat_ranges(paths, [None] * len(paths), [None] * len(paths)) if paths else []
+        for content in contents:
+            if isinstance(content, Exception) and not isinstance(content, FileNotFoundError):
+                raise content
+        return {Path(path).stem: data for path, data in zip(paths, contents, strict=True) if isinstance(data, bytes)}
+
+    def list(self, name: str = "") -> Sequence[str]:
+        try:
+            return [Path(path).name for path in self._files.ls(f"{self._root}/{name}".rstrip("/"), detail=False)]
+        except (FileNotFoundError, NotADirectoryError):
+            return []
+
+    def write_file(self, name: str, *parts: bytes | memoryview) -> None:
+        write_bytes(f"{self.url}/{name}", *parts)
+
+    def update_file(self, name: str, data: bytes) -> None:
+        if self.read_file(name) != data:
+            self.write_file(name, data)
+
+    def delete_file(self, name: str) -> None:
+        with suppress(FileNotFoundError):
+            self._files.rm_file(f"{self._root}/{name}")
+
+    def put_document(self, name: str, data: bytes) -> str:
+        """Keep a file under record/, and return its checksum."""
+        self.update_file(f"record/{name}.json", data)
+        return checksum(data)
+
+    def get_document(self, name: str, record: Record) -> Any:
+        data = self.read_file(f"record/{name}.json")
+        if data is None or checksum(data) != record.checksums.get(name):
+            raise self.damage(f"record/{name}.json")
+        return json.loads(data)
+
+    def find_record(self) -> Record | None:
+        """The record, or None where a new store may be made."""
+        data = self.read_file("zarr.json")
+        if data is None:
+            if any(name != "record" and not name.startswith((".", "zarr.json")) for name in self.list()):
+                raise InputError(f"{self.url} exists and is not a Sensi store. Choose another --out.")
+            return None
+        try:
+            attributes = json.loads(data)["attributes"]
+            if (version := attributes["format_version"]) <= FORMAT_VERSION:
+                return Record(**attributes)
+        except _UNREADABLE:
+            raise InputError(
+                f"{self.url} is not a Sensi store, or its zarr.json is damaged. Choose another store."
+            ) from None
+        raise InputError(f"{self.url} has format {version}, and this Sensi reads up to {FORMAT_VERSION}. Upgrade.")
+
+    def read_record(self) -> Record:
+        if self.read_file("zarr.json") is None or (record := self.find_record()) is None:
+            raise InputError(f"there is no Sensi store at {self.url}. Make one with: sensi run SPEC --out STORE")
+        return record
+
+    def write_record(self, record: Record) -> None:
+        self.update_file("zarr.json", to_json({**_EMPTY_GROUP, "attributes": asdict(record)}))
+
+    def make_group(self, name: str) -> None:
+        """Folders of other files are groups too, so that zarr readers pass over them quietly."""
+        self.update_file(f"{name}/zarr.json", to_json(_EMPTY_GROUP))
+
+    def _array(self, name: str) -> "zarr.Array[Any]":
+        if name not in self._arrays:
+            array = zarr.open_array(self._location(name), mode="r+", zarr_format=3)
+            self._arrays[name] = array.with_config({"write_empty_chunks": True})
+        return self._arrays[name]
+
+    def read(self, name: str) -> NDArray[Any]:
+        try:
+            return np.asarray(self._array(name)[:])
+        except _UNREADABLE:
+            raise self.damage(f"the array '{name}'") from None
+
+    def shape(self, name: str) -> tuple[int, ...]:
+        try:
+            return self._array(name).shape
+        except _UNREADABLE:
+            raise self.damage(f"the array '{name}'") from None
+
+    def define(self, name: str, dimensions: Mapping[str, int], rows: int, dtype: Any = np.float64) -> None:
+        """Make sure of an array with `rows` rows to a chunk, keeping any chunks that it has."""
+        shape = tuple(dimensions.values())
+        described: dict[str, Any] = {}  # made in memory, as zarr would clear the chunks in the store
+        zarr.create_array(
+            described,
+            shape=shape,
+            dtype=dtype,
+            chunks=tuple(max(1, size) for size in (rows, *shape[1:])),
+            filters=None,
+            serializer=BytesCodec(endian="little") if dtype is not str else "auto",
+            compressors=Crc32cCodec(),
+            fill_value=np.nan if dtype == np.float64 else None,
+            dimension_names=tuple(dimensions),
+            chunk_key_encoding={"name": "default", "separator": "."},  # one inode a chunk
+        )
+        self.update_file(f"{name}/zarr.json", described["zarr.json"].to_bytes())
+        self._arrays.pop(name, None)
+
+    def put(self, name: str, dimensions: Sequence[str], values: NDArray[Any]) -> None:
+        """Write a whole array, unless it is there already."""
+        with suppress(DamageError):
+            if np.array_equal(self.read(name), values, equal_nan=values.dtype == np.float64):
+                return
+        for file in self.list(name):
+            self.delete_file(f"{name}/{file}")
+        rows = min(len(values), _ONE_CHUNK_BYTES // (8 * max(1, math.prod(values.shape[1:]))))
+        dtype = str if values.dtype == object else values.dtype
+        self.define(name, dict(zip(dimensions, values.shape, strict=True)), rows, dtype)
+        if values.size:
+            self._array(name)[:] = values
+
+    def _location(self, name: str) -> Any:
+        url = f"{self.url}/{name}"
+        return Path(url) if is_local(url) else url

@@ -1,0 +1,44 @@
+"""Statistics per road, in the store's `maps` group."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sensi.store.files import Store, checksum, to_json
+from sensi.store.record import Record
+
+
+class Maps(NamedTuple):
+    nominal: NDArray[np.float64]  # mean density on each road in the nominal run
+    spread: NDArray[np.float64]  # its standard deviation over the draws
+    effect: NDArray[np.float64]  # mean absolute change in vehicles when one factor alone is redrawn
+    mapped_factor: NDArray[Any]
+    draws: NDArray[np.int64]  # how many the spread rests on
+
+
+_DIMENSIONS = [
+    ("time", "road"),
+    ("time", "road"),
+    ("mapped_factor", "time", "road"),
+    ("mapped_factor",),
+    ("one",),
+]
+
+
+def _checksum(maps: Maps) -> str:
+    return checksum(maps.nominal, maps.spread, maps.effect, to_json(maps.mapped_factor.tolist()), maps.draws)
+
+
+def write_maps(store: Store, maps: Maps) -> str:
+    store.make_group("maps")
+    for name, dimensions, values in zip(Maps._fields, _DIMENSIONS, maps, strict=True):
+        store.put(f"maps/{name}", dimensions, values)
+    return _checksum(maps)
+
+
+def read_maps(store: Store, record: Record) -> Maps:
+    maps = Maps(*(store.read(f"maps/{name}") for name in Maps._fields))
+    if _checksum(maps) != record.checksums.get("maps"):
+        raise store.damage("the group 'maps'")
+    return maps

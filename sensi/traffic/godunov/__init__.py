@@ -1,0 +1,1 @@
+"""The Godunov scheme with fixed turning shares: its steps, arrays and compiled kernel."""

@@ -1,0 +1,130 @@
+"""Densities at time 0: exact cell averages of the `initial` rules, of which a later one overwrites an earlier."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sensi.errors import under
+from sensi.inputs.tables import Table
+from sensi.traffic.godunov.packed import Floats, Ints
+from sensi.traffic.groups import ranges_of
+from sensi.traffic.scenario.rules import Reader, Rule, Source, applying, overwrite, read_rules, refuse_rows, roads_in
+from sensi.traffic.scenario.values import Runs, Value
+
+_AT_BORDER = 1e-9  # cells
+
+
+@dataclass(frozen=True, eq=False)
+class _Paint(Rule):
+    """A density on one span of each of some roads. Arrays hold a number for each road."""
+
+    roads: Ints
+    span: tuple[Value | Floats, Value | Floats] | None
+    density: Value | Floats
+    absolute: bool  # vehicles per unit length, not a fraction of jam density
+
+
+def _per_road(value: Value | Floats, runs: Runs, roads: Ints) -> Floats:
+    numbers = value.of(runs) if isinstance(value, Value) else value[None]
+    return np.broadcast_to(numbers, (len(numbers), roads.size))
+
+
+def in_cells(fraction: Floats, cells: Ints) -> Floats:
+    """A place on a road, in cells from its tail. 0.3 of ten cells is exactly their third border."""
+    place = fraction * cells
+    return np.where(abs(place - place.round()) < _AT_BORDER, place.round(), place)
+
+
+def _read_rule(reader: Reader, least_jam: Floats) -> Iterator[_Paint]:
+    reader.allow("roads", "span", "density", "table")
+    roads = reader.roads("all")
+    if reader.one_of("density", "table") == "table":
+        reader.one_of("table", "span")
+        scope = reader.scope()
+        with under(*reader.key, "table"):
+            table = reader.table("table", "road", "density")
+            rows, absolute = _rows(table, reader, least_jam)
+        rows = rows[rows["road"].isin(roads)]
+        for _, layer in rows.groupby(rows.groupby("road").cumcount()):
+            road, start, end, density = (layer[name].to_numpy() for name in ("road", "start", "end", "density"))
+            yield _Paint(scope, road, (start, end), density, absolute)
+        return
+    value, span = reader.density("density"), reader.span() if "span" in reader else None
+    if value.dimension == "density" and roads.size and value.high > least_jam[roads].min() * (1 + 1e-12):
+        road = roads[least_jam[roads].argmin()]
+        raise reader.error(
+            f"{value.high * 1000:g} veh/km is above the jam density of road {reader.network.roads.index[road]}, "
+            f"{least_jam[road] * 1000:g} veh/km.",
+            "density",
+        )
+    yield _Paint(reader.scope(), roads, span, value, value.dimension == "density")
+
+
+def _rows(table: Table, reader: Reader, least_jam: Floats) -> tuple[pd.DataFrame, bool]:
+    roads = roads_in(table, "road", reader.network)
+    absolute = table.dimension("density") == "density"
+    density = table.numbers("density", "density" if absolute else "plain number", bare=np.nan if absolute else 1)
+    refuse_rows(table, np.isnan(density), "other densities have a unit, so this one needs one too.")
+    refuse_rows(table, density < 0, "a density can't be negative.")
+    hint = "" if absolute else " A bare density is a fraction of it; or head the column 'density (veh/km)'."
+    limit = least_jam[roads] * (1 + 1e-12) if absolute else 1
+    refuse_rows(table, density > limit, f"this is above the road's jam density.{hint}")
+    start, end = (
+        table.numbers(name, default=whole) if name in table else np.full(len(table), whole)
+        for name, whole in (("start", 0.0), ("end", 1.0))
+    )
+    message = "start and end are fractions of the road's length, with 0 <= start <= end <= 1."
+    refuse_rows(table, (start < 0) | (start > end) | (end > 1), message)
+    rows = pd.DataFrame({"id": table.text("road"), "road": roads, "start": start, "end": end, "density": density})
+    refuse_rows(table, rows.duplicated(["id", "start", "end"]), "this road is listed twice.")
+    # What still repeats is the parts of one merged road.
+    return rows.groupby(["road", "start", "end"], sort=False, as_index=False)[["density"]].mean(), absolute
+
+
+class InitialRules:
+    """The cell borders and the ends of all spans cut the roads into pieces, each of which has one density."""
+
+    def __init__(self, spec: Mapping[str, Any], source: Source, least_jam: Floats) -> None:
+        self._rules = read_rules(spec, "initial", source, lambda reader: _read_rule(reader, least_jam))
+        self._cell_starts = source.network.cell_starts
+        self._cells = np.diff(self._cell_starts)
+        self._pieces = self._cells.copy()
+        for rule in self._rules:
+            self._pieces[rule.roads] += 2 * (rule.span is not None)
+        self._piece_starts = np.cumsum(self._pieces) - self._pieces
+        self._varies = any(rule.scope.levels or rule.absolute for rule in self._rules)
+
+    def of(self, runs: Runs, jam_density: Floats) -> Floats:
+        """Fractions of jam density (run, cell), or (1, cell) if all runs start alike."""
+        runs = runs if self._varies else Runs([{}])
+        spans = {
+            rule: [
+                self._cell_starts[rule.roads] + in_cells(_per_road(end, runs, rule.roads), self._cells[rule.roads])
+                for end in rule.span
+            ]
+            for rule in self._rules
+            if rule.span is not None
+        }
+        cells = int(self._cell_starts[-1])
+        points = [np.arange(cells + 1.0)[None], *(end for ends in spans.values() for end in ends)]
+        rows = max(map(len, points))
+        cuts = np.sort(np.hstack([np.broadcast_to(each, (rows, each.shape[1])) for each in points]), kind="stable")
+        left, right = cuts[:, :-1], cuts[:, 1:]
+
+        fractions = np.zeros((len(runs), left.shape[1]))
+        for rule, mask in applying(self._rules, runs):
+            counts = self._pieces[rule.roads]
+            pieces = ranges_of(self._piece_starts[rule.roads], counts)
+            fraction = _per_road(rule.density, runs, rule.roads)
+            if rule.absolute:
+                fraction = fraction / jam_density[:, rule.roads]
+            if rule in spans:
+                start, end = (np.repeat(each, counts, axis=1) for each in spans[rule])
+                mask = mask & (start <= left[:, pieces]) & (right[:, pieces] <= end)
+            overwrite(fractions, pieces, np.repeat(fraction, counts, axis=1), mask)
+        cell = np.minimum(left.astype(np.int64), cells - 1) + cells * np.arange(len(runs))[:, None]
+        averages = np.bincount(cell.ravel(), (fractions * (right - left)).ravel(), len(runs) * cells)
+        return np.minimum(averages.reshape(len(runs), cells), 1.0)

@@ -1,0 +1,43 @@
+"""Everything under `model`, read and checked."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from sensi.errors import InputError, did_you_mean
+from sensi.traffic.scenario.demand import DemandRules
+from sensi.traffic.scenario.events import read_closure, read_incident
+from sensi.traffic.scenario.initial import InitialRules
+from sensi.traffic.scenario.roads import RoadRules
+from sensi.traffic.scenario.rules import Source, read_rules
+from sensi.traffic.scenario.signals import read_signal
+from sensi.traffic.scenario.turning import TurningRules
+from sensi.traffic.scenario.values import Runs, token
+
+_KEYS = ("diagram", "roads", "initial", "turning", "demand", "closures", "incidents", "signals", "time_step")
+
+
+class Scenario:
+    def __init__(self, spec: Mapping[str, Any], source: Source) -> None:
+        for key in spec:
+            if key not in ("type", *_KEYS):
+                raise InputError(f"unknown key. {did_you_mean(key, _KEYS)}", (str(key),))
+        self.network = source.network
+        self.roads = RoadRules(spec, source)
+        self.initial = InitialRules(spec, source, self.roads.least_jam_density)
+        self.turning = TurningRules(spec, source)
+        self.demand = DemandRules(spec, source)
+        self.closures = read_rules(spec, "closures", source, read_closure)
+        self.incidents = read_rules(spec, "incidents", source, read_incident)
+        self.signals = read_rules(spec, "signals", source, read_signal)
+        self._choices = {name: (key, set(map(token, source.ranges[name]))) for name, key in source.choices.items()}
+
+        times = [time for event in (*self.closures, *self.incidents) for time in event.times()]
+        times += self.demand.times()
+        self.fixed_times = {time for time in times if time is not None}
+        self.times_vary = None in times
+
+    def check_choices(self, runs: Runs) -> None:
+        """A value for which no rule was read would otherwise do nothing, and say nothing."""
+        for name, (key, known) in self._choices.items():
+            for value in runs.choosers(name).keys() - known:
+                raise InputError(f"${name} must be a choice here: {value!r} is not among its listed values.", key)
