@@ -19,6 +19,7 @@ RELEASED = """
     factors_from_salib open_result plot read_network transport_plan wasserstein write_report
 """
 LAYERS = [
+    ["arrays"],
     ["inputs"],
     ["network"],
     ["traffic", "transport", "sensitivity"],

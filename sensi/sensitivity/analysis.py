@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, StrictBool
 
+from sensi.arrays import Bools, Floats, Ints
 from sensi.errors import InputError, StudyError, did_you_mean, under
 from sensi.inputs.limits import MAX_PAIRS
 from sensi.inputs.schema import Schema
@@ -21,7 +22,7 @@ from sensi.sensitivity.frames import diagnostic_frame, index_frame, whole_period
 from sensi.sensitivity.methods.base import Case, Method
 from sensi.sensitivity.methods.registry import METHODS
 from sensi.sensitivity.sample import Sample
-from sensi.sensitivity.values import Bools, Floats, Ints, Whole, refuse_repeats
+from sensi.sensitivity.values import Whole, refuse_repeats
 
 DEFAULT_TARGET = "wasserstein"
 LEADING_STATISTIC = {name: method.leading for name, method in METHODS.items()}

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sensi.arrays import Bools, Floats, Ints
 from sensi.errors import StudyError
-from sensi.sensitivity.values import Bools, Floats, Ints
 
 _RELATIVE_ROUNDING = 1e-12  # of a scalar's size at one time
 _LEFT_BY_CANCELLATION = 1e-14  # of its largest size at any time, as when a queue has cleared

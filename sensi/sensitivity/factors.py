@@ -8,13 +8,13 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, ConfigDict, Field, StrictBool, model_validator
 
+from sensi.arrays import Floats
 from sensi.errors import InputError, did_you_mean, under
 from sensi.inputs.schema import Schema, parse
 from sensi.inputs.units import Number
 from sensi.sensitivity.salib_problem import factor_specs
 from sensi.sensitivity.values import (
     LARGEST_EXACT_INTEGER,
-    Floats,
     Plain,
     Whole,
     identity,

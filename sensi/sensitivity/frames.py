@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from sensi.arrays import Floats
 from sensi.sensitivity.methods.base import Findings
-from sensi.sensitivity.values import Floats
 
 
 def index_frame(method: str, findings: Findings, times: Floats) -> pd.DataFrame:

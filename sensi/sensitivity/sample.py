@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
 
+from sensi.arrays import Floats, Ints
 from sensi.errors import InputError
 from sensi.sensitivity.factors import Factor
-from sensi.sensitivity.values import Floats, Ints
 
 if TYPE_CHECKING:
     from sensi.sensitivity.designs.base import Design

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sensi.arrays import Bools, Floats, Ints
 from sensi.sensitivity.designs.base import Design, Factors
 from sensi.sensitivity.factors import Factor
-from sensi.sensitivity.values import Bools, Floats, Ints
 
 FEWEST_CHANGES = 8  # an effect that shows in only half of the changes is then missed once in 256 studies
 

@@ -6,15 +6,10 @@ from numbers import Integral, Real
 from typing import Annotated, Any
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import BeforeValidator
 
 from sensi.errors import InputError
 from sensi.inputs.units import quantity
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Bools = NDArray[np.bool_]
 
 LARGEST_EXACT_INTEGER = 2**53
 

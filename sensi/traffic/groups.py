@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sensi.traffic.godunov.packed import Floats, Ints
+from sensi.arrays import Floats, Ints
 
 
 def ranges_of(starts: Ints, counts: Ints) -> Ints:

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from sensi.arrays import Floats, Ints
 from sensi.errors import InputError, StudyError
 from sensi.network.network import Network
 from sensi.traffic.godunov.clock import ROUNDING, Clock, choose_step
-from sensi.traffic.godunov.packed import DELAY, LANES, TIME_SPENT, Floats, Ints
+from sensi.traffic.godunov.packed import DELAY, LANES, TIME_SPENT
 from sensi.traffic.scenario.roads import Diagrams
 from sensi.traffic.scenario.rules import Source
 from sensi.traffic.scenario.scenario import Scenario

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sensi.arrays import Floats
 from sensi.network.network import Network
-from sensi.traffic.godunov.packed import Floats
 from sensi.traffic.groups import Groups
 from sensi.traffic.scenario.roads import Diagrams
 

@@ -5,8 +5,9 @@ Both are made feasible here, so the true distance lies between the bounds whatev
 
 import numpy as np
 
+from sensi.arrays import Floats
 from sensi.jit import part
-from sensi.transport.problem import Floats, Problem
+from sensi.transport.problem import Problem
 
 _Sums = tuple[float, float, float, int, int]
 

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sensi.arrays import Floats, Ints
 from sensi.jit import part
 from sensi.transport.graph import Links
-from sensi.transport.problem import Floats, Ints, Problem
+from sensi.transport.problem import Problem
 
 ENDLESS = 2**62
 

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sensi.arrays import Floats
 from sensi.errors import InputError
 from sensi.network.network import Network
-from sensi.transport.problem import Floats
 
 # A simulation's rounding can leave a density this far below 0, relative to the largest.
 _ROUNDING = 1e-12

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csgraph
 
+from sensi.arrays import Indices, Ints
 from sensi.transport.paths import distances_from, least_in_each, parts_of, undirected
-from sensi.transport.problem import Indices, Ints, Problem
+from sensi.transport.problem import Problem
 
 # Lengths and masses are whole numbers that sum to this, so pivots are exact and nothing overflows.
 WHOLE = 2**60

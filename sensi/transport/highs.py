@@ -6,8 +6,9 @@ import highspy
 import numpy as np
 from scipy.sparse import csc_array
 
+from sensi.arrays import Floats
 from sensi.errors import StudyError
-from sensi.transport.problem import Floats, Problem
+from sensi.transport.problem import Problem
 
 # HiGHS's tolerances are absolute and stop at 1e-10, so the largest mass and the mean length are scaled to this.
 SCALE = 1e3

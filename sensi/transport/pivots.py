@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sensi.arrays import Indices, Ints
 from sensi.jit import part
 from sensi.transport.curves import point_at
 from sensi.transport.graph import Arcs
-from sensi.transport.problem import Indices, Ints
 
 
 class Tree(NamedTuple):

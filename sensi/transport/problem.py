@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from sensi.arrays import Floats, Indices, Ints
 from sensi.errors import InputError, did_you_mean
 from sensi.network.network import Network
 from sensi.transport.paths import diameter, distances_from, parts_of, undirected
@@ -14,10 +15,6 @@ from sensi.transport.paths import diameter, distances_from, parts_of, undirected
 RESERVOIRS = ("auto", "boundary", "priced")
 # In units of the roads' total length. Beyond it, the price drowns every other cost in rounding.
 _MAX_PRICE = 1000
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Indices = NDArray[np.uint32]  # unsigned, so that kernels skip the test for a negative index
 
 
 class Problem(NamedTuple):

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sensi.arrays import Floats, Ints
 from sensi.jit import lean_kernel, part
 from sensi.transport.certificate import bounds
 from sensi.transport.curves import Curves, draw_curves, new_curves, share_out
 from sensi.transport.graph import WHOLE, Arcs, Links
 from sensi.transport.pivots import Scratch, Tree, load, new_tree, optimise, plant
-from sensi.transport.problem import Floats, Ints, Problem
+from sensi.transport.problem import Problem
 
 # Far more than any problem has needed. A solve that is cut short fails its certificate.
 MAX_SWEEPS = 100_000

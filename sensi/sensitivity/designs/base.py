@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
+from sensi.arrays import Floats, Ints
 from sensi.errors import InputError, did_you_mean
 from sensi.inputs.limits import MAX_RUNS
 from sensi.inputs.schema import Schema
 from sensi.sensitivity.factors import Factor, Positive
 from sensi.sensitivity.sample import Sample
-from sensi.sensitivity.values import Floats, Ints, Whole
+from sensi.sensitivity.values import Whole
 
 MAX_CODES = 250_000_000  # runs times factors: 2 GB
 Factors = Mapping[str, Factor]

@@ -6,10 +6,11 @@ from typing import ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
+from sensi.arrays import Ints
 from sensi.errors import InputError
 from sensi.sensitivity.designs.base import Factors, Sampled, check_size, codes_at, collect, unit_problem
 from sensi.sensitivity.sample import Sample
-from sensi.sensitivity.values import Ints, Whole
+from sensi.sensitivity.values import Whole
 
 
 class Fast(Sampled):

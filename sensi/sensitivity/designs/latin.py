@@ -6,11 +6,12 @@ from typing import ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
+from sensi.arrays import Floats, Ints
 from sensi.errors import InputError, under
 from sensi.inputs.units import Number
 from sensi.sensitivity.designs.base import Factors, Sampled, check_size, codes_at, collect, column_of
 from sensi.sensitivity.sample import Sample
-from sensi.sensitivity.values import Floats, Ints, Whole
+from sensi.sensitivity.values import Whole
 
 
 class Latin(Sampled):

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field, field_validator
 
+from sensi.arrays import Ints
 from sensi.errors import InputError, under
 from sensi.inputs.limits import MAX_RUNS
 from sensi.inputs.schema import Schema, parse
@@ -15,7 +16,7 @@ from sensi.inputs.units import Number
 from sensi.sensitivity.designs.base import Design, Factors, check_size, collect, column_of, nominal_codes
 from sensi.sensitivity.factors import Choice, Factor, Positive
 from sensi.sensitivity.sample import Sample
-from sensi.sensitivity.values import Ints, Plain, Whole, refuse_repeats
+from sensi.sensitivity.values import Plain, Whole, refuse_repeats
 
 
 class _Steps(Schema):

@@ -6,11 +6,11 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from sensi.arrays import Bools, Floats, Ints
 from sensi.errors import InputError
 from sensi.inputs.limits import MAX_PAIRS
 from sensi.sensitivity.evidence import Target
 from sensi.sensitivity.sample import Sample
-from sensi.sensitivity.values import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from sensi.arrays import Floats
 from sensi.sensitivity.methods.base import Case
-from sensi.sensitivity.values import Floats
 
 _NUMBERS_AT_ONCE = 1 << 19
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sensi.arrays import Floats, Ints
 from sensi.errors import StudyError
 from sensi.jit import inline, kernel
-from sensi.sensitivity.values import Floats, Ints
 
 # W1 costs tie often. A toll per step, just above rounding, picks the path of fewest steps among equals.
 _TOLL = 1e-13

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from sensi.arrays import Floats, Ints
 from sensi.jit import kernel
-from sensi.sensitivity.values import Floats, Ints
 
 _NEGLIGIBLE = 1e-18
 

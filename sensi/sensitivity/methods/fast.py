@@ -4,10 +4,10 @@ from typing import cast
 
 import numpy as np
 
+from sensi.arrays import Floats
 from sensi.sensitivity.designs.fast import Fast
 from sensi.sensitivity.methods.base import Case, Findings, Index, Method
 from sensi.sensitivity.methods.bootstrap import ratio, student
-from sensi.sensitivity.values import Floats
 
 _WINDOWS = 32
 _INDICATIVE = (

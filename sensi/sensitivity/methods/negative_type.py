@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from sensi.arrays import Bools, Floats, Ints
 from sensi.sensitivity.methods.base import Case, all_pairs
 from sensi.sensitivity.methods.bootstrap import ratio
-from sensi.sensitivity.values import Bools, Floats, Ints
 
 FEWEST_RUNS, MOST_RUNS = 8, 32
 _WORTH_A_NOTE = 0.01

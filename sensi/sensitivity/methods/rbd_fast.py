@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sensi.arrays import Floats
 from sensi.errors import InputError
 from sensi.sensitivity.methods.base import Case
 from sensi.sensitivity.methods.bootstrap import ratio
@@ -16,7 +17,6 @@ from sensi.sensitivity.methods.given_data import (
     sorted_rows,
 )
 from sensi.sensitivity.sample import Sample
-from sensi.sensitivity.values import Floats
 
 
 class RbdFastIndices(GivenData):

@@ -5,11 +5,11 @@ from typing import cast
 
 import numpy as np
 
+from sensi.arrays import Floats, Ints
 from sensi.sensitivity.designs.morris import Morris
 from sensi.sensitivity.methods.base import Case, Findings, Index, Method
 from sensi.sensitivity.methods.bootstrap import Bootstrap
 from sensi.sensitivity.sample import Sample
-from sensi.sensitivity.values import Floats, Ints
 
 
 class Screening(Method):

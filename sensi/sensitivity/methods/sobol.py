@@ -7,9 +7,9 @@ from itertools import combinations
 
 import numpy as np
 
+from sensi.arrays import Floats
 from sensi.sensitivity.methods.base import Case, Findings, Index, Method
 from sensi.sensitivity.methods.bootstrap import Bootstrap, ratio
-from sensi.sensitivity.values import Floats
 
 
 class SobolIndices(Method):

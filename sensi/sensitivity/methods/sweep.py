@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from sensi.arrays import Floats, Ints
 from sensi.sensitivity.methods.base import Case, Findings, Index, Method
-from sensi.sensitivity.values import Floats, Ints
 
 
 class SweepDistances(Method):

@@ -8,10 +8,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sensi.arrays import Floats, Ints
 from sensi.sensitivity.methods.base import Case
 from sensi.sensitivity.methods.given_data import Input
 from sensi.sensitivity.methods.matrix import AllPairs
-from sensi.sensitivity.values import Floats, Ints
 
 
 class TransportIndex(AllPairs):

@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from sensi.arrays import Floats
 from sensi.errors import InputError
 from sensi.network.network import Network
-from sensi.traffic.godunov.packed import Floats, Steps
+from sensi.traffic.godunov.packed import Steps
 from sensi.traffic.scenario.values import Ranges, Value
 
 MAX_STEPS = 10_000_000
@@ -70,9 +71,3 @@ def steps_at(times: Iterable[Floats], steps: Steps) -> set[int]:
     holding = np.searchsorted(steps.starts, flat, "right") - 1
     found = np.append(holding, holding[steps.starts[holding] != flat] + 1)
     return {0, *found[found < steps.starts.size - 1].tolist()}
-
-
-def covered(start: Floats, end: Floats, step: tuple[float, float]) -> Floats:
-    """The part of a step that lies between `start` and `end`."""
-    begin, finish = step
-    return np.maximum(np.minimum(end, finish) - np.maximum(start, begin), 0.0) / (finish - begin)

@@ -6,6 +6,7 @@ blocks of roads. Traffic passes only between neighbouring blocks, so each step c
 
 import numpy as np
 
+from sensi.arrays import Floats, Indices
 from sensi.jit import lean_kernel, part
 from sensi.traffic.godunov.lanes import Lanes, everywhere, load, pick, store, zero_below
 from sensi.traffic.godunov.packed import (
@@ -18,8 +19,6 @@ from sensi.traffic.godunov.packed import (
     STEPS_PER_WAVE,
     TIME_SPENT,
     Controls,
-    Floats,
-    Indices,
     Laws,
     Lights,
     Marks,

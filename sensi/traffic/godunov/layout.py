@@ -4,8 +4,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
+from sensi.arrays import Floats, Ints
 from sensi.network.network import Network
-from sensi.traffic.godunov.packed import Floats, Ints, Wiring
+from sensi.traffic.godunov.packed import Wiring
 from sensi.traffic.groups import ranges_of
 
 _SMALLEST_BLOCK = 64  # roads

@@ -8,12 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from sensi.arrays import Floats, Indices
+
 LANES = 4
 STEPS_PER_WAVE = 8
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Indices = NDArray[np.uint32]  # unsigned, which spares the kernel a test for negative indices
 
 # The rows of `State.totals`. Those before PRESENT are the model's outputs.
 TIME_SPENT, DELAY, LEFT, ENTERED, QUEUED, PRESENT = range(6)

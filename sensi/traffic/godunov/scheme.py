@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sensi.arrays import Floats, Indices
 from sensi.jit import part
 from sensi.traffic.godunov.lanes import Lanes, everywhere, load, store
-from sensi.traffic.godunov.packed import Controls, Floats, Indices, Laws, Lights, State, Wiring
+from sensi.traffic.godunov.packed import Controls, Laws, Lights, State, Wiring
 
 _NEARLY_ZERO = 1e-200
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from sensi.arrays import Floats
 from sensi.traffic.godunov import kernel
 from sensi.traffic.godunov.clock import steps_at
 from sensi.traffic.godunov.layout import Layout
@@ -14,7 +15,6 @@ from sensi.traffic.godunov.packed import (
     PRESENT,
     STEPS_PER_WAVE,
     Controls,
-    Floats,
     Laws,
     Lights,
     Marks,

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from sensi.traffic.godunov.packed import Floats, Ints
+from sensi.arrays import Floats, Ints
 from sensi.traffic.scenario.rules import Scope
 from sensi.traffic.scenario.values import Ranges, Runs
 

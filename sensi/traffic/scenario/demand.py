@@ -9,16 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from sensi.arrays import Floats, Ints
 from sensi.errors import InputError, some_of, under
 from sensi.inputs.tables import Table
-from sensi.traffic.godunov.clock import covered
-from sensi.traffic.godunov.packed import Floats, Ints
 from sensi.traffic.scenario.rules import (
     MAX_BARE_FLOW,
     Reader,
     Rule,
     Source,
     applying,
+    covered,
     overwrite,
     read_rules,
     refuse_rows,

@@ -5,8 +5,8 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from sensi.arrays import Floats
 from sensi.errors import did_you_mean
-from sensi.traffic.godunov.packed import Floats
 from sensi.traffic.scenario.rules import Reader, Rule
 from sensi.traffic.scenario.values import Runs, Value
 

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sensi.traffic.godunov.clock import covered
-from sensi.traffic.godunov.packed import Floats, Ints
+from sensi.arrays import Floats, Ints
 from sensi.traffic.groups import Groups, ranges_of
 from sensi.traffic.scenario.initial import in_cells
-from sensi.traffic.scenario.rules import Mask, Reader, Rule
+from sensi.traffic.scenario.rules import Mask, Reader, Rule, covered
 from sensi.traffic.scenario.values import Runs, Value
 
 _TIMING = ("start", "end", "duration")

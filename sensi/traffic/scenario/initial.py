@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sensi.arrays import Floats, Ints
 from sensi.errors import under
 from sensi.inputs.tables import Table
-from sensi.traffic.godunov.packed import Floats, Ints
 from sensi.traffic.groups import ranges_of
 from sensi.traffic.scenario.rules import Reader, Rule, Source, applying, overwrite, read_rules, refuse_rows, roads_in
 from sensi.traffic.scenario.values import Runs, Value

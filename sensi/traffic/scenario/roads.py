@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sensi.arrays import Floats, Ints
 from sensi.errors import InputError, Key
-from sensi.traffic.godunov.packed import Floats, Ints
 from sensi.traffic.scenario.corners import at_corners
 from sensi.traffic.scenario.diagrams import Roads, Triangular, read_diagram
 from sensi.traffic.scenario.rules import Mask, Reader, Rule, Scope, Source, applying, overwrite, read_rules

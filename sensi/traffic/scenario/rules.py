@@ -15,12 +15,12 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from sensi.arrays import Floats, Ints
 from sensi.errors import InputError, Key, did_you_mean, under
 from sensi.inputs.tables import Table, read_table
 from sensi.inputs.units import dimension_of
 from sensi.network.network import Network
 from sensi.network.select import road_positions, select_junctions, select_roads
-from sensi.traffic.godunov.packed import Floats, Ints
 from sensi.traffic.scenario.values import FLAG, PLAIN, Ranges, Runs, Value, factor_name, token
 
 MAX_ALTERNATIVES = 200_000
@@ -256,3 +256,9 @@ def _substituted(data: Any, chosen: Mapping[str, Any]) -> Any:
     if isinstance(data, list | tuple):
         return [_substituted(item, chosen) for item in data]
     return chosen.get(data[1:], data) if isinstance(data, str) and data.startswith("$") else data
+
+
+def covered(start: Floats, end: Floats, step: tuple[float, float]) -> Floats:
+    """The share of a step, given as (begin, finish), that lies between `start` and `end`."""
+    begin, finish = step
+    return np.maximum(np.minimum(end, finish) - np.maximum(start, begin), 0.0) / (finish - begin)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sensi.traffic.godunov.packed import Floats, Ints
+from sensi.arrays import Floats, Ints
 from sensi.traffic.scenario.rules import Reader, Rule, applying, overwrite
 from sensi.traffic.scenario.values import PLAIN, Runs, Value
 
@@ -44,7 +44,10 @@ def read_signal(reader: Reader) -> list[Signal]:
 
 
 def green_windows(signals: Sequence[Signal], runs: Runs, roads: int) -> tuple[Ints, Floats]:
-    """The road of each window, and the fields of `Lights` (field, run, window). A road obeys its last rule."""
+    """The road of each window, and its start, duration, cycle and absence as (4, run, window).
+
+    A road obeys its last rule. A window is absent, 1, in the runs where its road obeys none.
+    """
     live = list(applying(signals, runs))
     obeyed = np.full((len(runs), roads), -1.0)
     for index, (signal, mask) in enumerate(live):

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sensi.arrays import Floats, Ints
 from sensi.errors import InputError, did_you_mean, under
 from sensi.inputs.tables import Table
 from sensi.network.network import Network
 from sensi.network.select import road_positions
-from sensi.traffic.godunov.packed import Floats, Ints
 from sensi.traffic.groups import Groups
 from sensi.traffic.scenario.corners import at_corners
 from sensi.traffic.scenario.rules import Reader, Rule, Source, applying, overwrite, read_rules, refuse_rows, roads_in
