@@ -1,4 +1,4 @@
-"""A network from tables, checked and completed, but otherwise taken as given."""
+"""A network's tables, checked and completed, but otherwise taken as given."""
 
 from typing import Any
 
@@ -7,14 +7,16 @@ import pandas as pd
 
 from sensi.errors import InputError, did_you_mean
 from sensi.inputs.limits import MAX_CELLS, MAX_TURNS
-from sensi.network.network import Network
 
 _DEFAULTS = {"free_speed": 50 / 3.6, "capacity": 0.5, "jam_density": 0.15, "demand": 0.0, "exit_share": 0.0}
 _COLUMNS = ["tail", "head", "length", "cells", *_DEFAULTS, "entry", "name", "road_class"]
 _DEFAULT_CELL_LENGTH = 100.0
+_GRID_CRITICAL_DENSITY, _GRID_MAX_FLUX = 0.3, 0.25
+
+_Tables = tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]  # roads, junctions, turns
 
 
-def from_tables(roads: Any, junctions: Any, turns: Any, *, cell_length: float | None) -> Network:
+def checked_tables(roads: Any, junctions: Any, turns: Any, cell_length: float | None) -> _Tables:
     roads = _roads(_indexed(roads, "road", ("tail", "head", "length")), cell_length)
     ends = pd.Index(pd.concat([roads["tail"], roads["head"]])).unique()
     if junctions is None:
@@ -22,7 +24,32 @@ def from_tables(roads: Any, junctions: Any, turns: Any, *, cell_length: float | 
     junctions = _indexed(junctions, "junction", ()).reindex(columns=["x", "y"]).astype(float)
     for end in ("tail", "head"):
         _refuse(roads, ~roads[end].isin(junctions.index), f"its {end} is not among the junctions. Add it there.")
-    return Network(roads, junctions, _turns(turns, roads))
+    return roads, junctions, _turns(turns, roads)
+
+
+def grid_tables(size: int, cells_per_road: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The roads and junctions of the Manhattan grid of Briani, Cristiani and Iacomini."""
+    for name, value, least in (("size", size, 2), ("cells_per_road", cells_per_road, 1)):
+        if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+            raise InputError(f"expected a whole number of {least} or more, got {value!r}.", (name,))
+    check_cells(4 * int(size) * (int(size) - 1) * int(cells_per_road))
+    ids = np.arange(1, size * size + 1).reshape(size, size)
+    left, right = ids[:, :-1].ravel(), ids[:, 1:].ravel()
+    below, above = ids.T[:, :-1].ravel(), ids.T[:, 1:].ravel()
+    roads = pd.DataFrame(
+        {
+            "tail": np.concatenate([left, right, below, above]),
+            "head": np.concatenate([right, left, above, below]),
+            "length": 1.0,
+            "cells": cells_per_road,
+            "free_speed": _GRID_MAX_FLUX / _GRID_CRITICAL_DENSITY,
+            "capacity": _GRID_MAX_FLUX,
+            "jam_density": 1.0,
+        },
+        index=np.arange(1, 4 * len(left) + 1),
+    )
+    y, x = np.divmod(np.arange(size * size, dtype=float), size)
+    return roads, pd.DataFrame({"x": x, "y": y}, index=ids.ravel())
 
 
 def check_cells(cells: float) -> None:

@@ -1,13 +1,15 @@
 """The road network that every other package works on."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+
+from sensi.network.build import checked_tables, grid_tables
 
 
 class Note(NamedTuple):
@@ -48,9 +50,7 @@ class Network:
     @staticmethod
     def manhattan(size: int, cells_per_road: int = 10) -> "Network":
         """A grid of `size` by `size` junctions, joined by two-way streets of length 1."""
-        from sensi.network.manhattan import manhattan
-
-        return manhattan(size, cells_per_road)
+        return replace(Network.from_tables(*grid_tables(size, cells_per_road)), physical=False)
 
     @staticmethod
     def from_tables(
@@ -61,9 +61,7 @@ class Network:
         `roads` needs tail, head and length; its ids are its index, or a column `road` or `id`. Without `cells`, cells
         are `cell_length` (100) or a little more. Without `turns`, every turn has an equal share.
         """
-        from sensi.network.build import from_tables
-
-        return from_tables(roads, junctions, turns, cell_length=cell_length)
+        return Network(*checked_tables(roads, junctions, turns, cell_length))
 
     @cached_property
     def road_places(self) -> dict[str, int]:
