@@ -7,7 +7,7 @@ import pandas as pd
 
 from sensi.report.index_plots import rows_like
 from sensi.report.units import distance_scale, shown_distances, units_of
-from sensi.sensitivity.sample import groups_of
+from sensi.sensitivity.factors import groups_of
 from sensi.sensitivity.verdicts import NEGLIGIBLE, TOTAL_STATISTICS, fixable, rivals, typical
 from sensi.study.checks.check import Verdict
 from sensi.study.checks.sampling import unseen_pairs

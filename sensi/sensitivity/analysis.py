@@ -16,12 +16,11 @@ from sensi.errors import InputError, StudyError, did_you_mean, under
 from sensi.inputs.limits import MAX_PAIRS
 from sensi.inputs.schema import Schema
 from sensi.inputs.units import Number
-from sensi.sensitivity.designs.base import Design, Factors
+from sensi.sensitivity.designs.base import Design, Factors, Sample
 from sensi.sensitivity.evidence import Evidence, Target
 from sensi.sensitivity.frames import diagnostic_frame, index_frame, whole_period
 from sensi.sensitivity.methods.base import Case, Method
 from sensi.sensitivity.methods.registry import METHODS
-from sensi.sensitivity.sample import Sample
 from sensi.sensitivity.values import Whole, refuse_repeats
 
 DEFAULT_TARGET = "wasserstein"

@@ -334,6 +334,16 @@ FACTORS: dict[str, type[Factor]] = {
 }
 
 
+def groups_of(factors: Mapping[str, Factor]) -> dict[str, list[int]]:
+    """The columns of each group, in order of first appearance. A factor with no group stands alone."""
+    groups: dict[str, list[int]] = {}
+    for column, (name, factor) in enumerate(factors.items()):
+        if factor.group and factor.group in factors and factors[factor.group].group is None:
+            raise InputError(f"the group of '{name}' has the name of the factor '{factor.group}'. Rename one.")
+        groups.setdefault(factor.group or name, []).append(column)
+    return groups
+
+
 def factors_from_salib(problem: Mapping[str, Any]) -> dict[str, Factor]:
     """The factors of a SALib problem, with its `dists` and `groups`."""
     factors = {}

@@ -16,11 +16,10 @@ from sensi.models.own_code import name_of
 from sensi.models.registry import MODELS, model_type
 from sensi.network.network import Network
 from sensi.sensitivity.analysis import Analysis, check_methods, metrics_needed, pairs_needed
-from sensi.sensitivity.designs.base import Design
+from sensi.sensitivity.designs.base import Design, Sample
 from sensi.sensitivity.designs.registry import DESIGNS
 from sensi.sensitivity.designs.sweep import Sweep
 from sensi.sensitivity.factors import Factor
-from sensi.sensitivity.sample import Sample
 from sensi.store.tables import OBSERVED_RUN
 from sensi.study.observed import Observed, read_observed
 from sensi.study.spec import Distance, Spec, build_network, build_times

@@ -1,6 +1,8 @@
-"""What all designs share: they lay out rows of factor codes, and equal rows become one run."""
+"""What all designs share: they lay out rows of factor codes, and equal rows become one run of a sample."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -12,12 +14,42 @@ from sensi.arrays import Floats, Ints
 from sensi.errors import InputError, did_you_mean
 from sensi.inputs.limits import MAX_RUNS
 from sensi.inputs.schema import Schema
-from sensi.sensitivity.factors import Factor, Positive
-from sensi.sensitivity.sample import Sample
+from sensi.sensitivity.factors import Factor, Positive, groups_of
 from sensi.sensitivity.values import Whole
 
 MAX_CODES = 250_000_000  # runs times factors: 2 GB
 Factors = Mapping[str, Factor]
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The distinct runs of a design, and the run behind each of its rows."""
+
+    design: "Design"
+    factors: dict[str, Factor]
+    runs: Floats  # (run, factor) codes; run 0 is the nominal run
+    rows: Ints
+    names: dict[str, int] = field(default_factory=dict)  # scenario -> run
+    layout: dict[str, NDArray[Any]] = field(default_factory=dict)  # what else the design must remember
+
+    def __post_init__(self) -> None:
+        self.design.check_order(self)
+
+    @cached_property
+    def groups(self) -> dict[str, list[int]]:
+        return groups_of(self.factors)
+
+    def blocks(self) -> Ints:
+        """The runs as (block, place). A block is what is resampled, and what is dropped, as a whole."""
+        return self.design.blocks(self.rows)
+
+    def redrawn(self) -> dict[str, Ints]:
+        """Per factor or group, the (n, 2) pairs of runs that differ in it alone."""
+        return self.design.redrawn(self)
+
+    def draws(self) -> Ints:
+        """The runs that are plain draws of all factors, with repeats."""
+        return self.design.draws(self)
 
 
 class Design(Schema):

@@ -8,8 +8,7 @@ from pydantic import Field, model_validator
 
 from sensi.arrays import Ints
 from sensi.errors import InputError
-from sensi.sensitivity.designs.base import Factors, Sampled, check_size, codes_at, collect, unit_problem
-from sensi.sensitivity.sample import Sample
+from sensi.sensitivity.designs.base import Factors, Sample, Sampled, check_size, codes_at, collect, unit_problem
 from sensi.sensitivity.values import Whole
 
 

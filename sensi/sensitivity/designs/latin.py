@@ -9,8 +9,7 @@ from pydantic import Field
 from sensi.arrays import Floats, Ints
 from sensi.errors import InputError, under
 from sensi.inputs.units import Number
-from sensi.sensitivity.designs.base import Factors, Sampled, check_size, codes_at, collect, column_of
-from sensi.sensitivity.sample import Sample
+from sensi.sensitivity.designs.base import Factors, Sample, Sampled, check_size, codes_at, collect, column_of
 from sensi.sensitivity.values import Whole
 
 

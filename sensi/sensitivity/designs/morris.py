@@ -10,8 +10,8 @@ from pydantic import Field, model_validator
 
 from sensi.arrays import Floats, Ints
 from sensi.errors import InputError, StudyError
-from sensi.sensitivity.designs.base import Factors, Sampled, check_size, collect, unit_problem
-from sensi.sensitivity.sample import Sample, groups_of
+from sensi.sensitivity.designs.base import Factors, Sample, Sampled, check_size, collect, unit_problem
+from sensi.sensitivity.factors import groups_of
 from sensi.sensitivity.values import Whole
 
 

@@ -8,8 +8,7 @@ import numpy as np
 from pydantic import ConfigDict, Field
 
 from sensi.errors import InputError, under
-from sensi.sensitivity.designs.base import Design, Factors, check_size, collect, column_of, nominal_codes
-from sensi.sensitivity.sample import Sample
+from sensi.sensitivity.designs.base import Design, Factors, Sample, check_size, collect, column_of, nominal_codes
 from sensi.sensitivity.values import Plain
 
 

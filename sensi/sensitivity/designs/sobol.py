@@ -8,8 +8,8 @@ from pydantic import StrictBool
 
 from sensi.arrays import Bools, Floats, Ints
 from sensi.errors import InputError, StudyError
-from sensi.sensitivity.designs.base import Factors, Sampled, check_size, codes_at, collect, unit_problem
-from sensi.sensitivity.sample import Sample, groups_of
+from sensi.sensitivity.designs.base import Factors, Sample, Sampled, check_size, codes_at, collect, unit_problem
+from sensi.sensitivity.factors import groups_of
 
 _MOST_FACTORS = 10_600  # the sequence has 21,201 dimensions, and a factor takes two
 

@@ -13,9 +13,8 @@ from sensi.errors import InputError, under
 from sensi.inputs.limits import MAX_RUNS
 from sensi.inputs.schema import Schema, parse
 from sensi.inputs.units import Number
-from sensi.sensitivity.designs.base import Design, Factors, check_size, collect, column_of, nominal_codes
+from sensi.sensitivity.designs.base import Design, Factors, Sample, check_size, collect, column_of, nominal_codes
 from sensi.sensitivity.factors import Choice, Factor, Positive
-from sensi.sensitivity.sample import Sample
 from sensi.sensitivity.values import Plain, Whole, refuse_repeats
 
 

@@ -12,9 +12,8 @@ from sensi.arrays import Floats
 from sensi.errors import InputError, did_you_mean, under
 from sensi.inputs import tables
 from sensi.inputs.units import UNITS, dimension_of, quantity
-from sensi.sensitivity.designs.base import Design, Factors, check_size, collect
+from sensi.sensitivity.designs.base import Design, Factors, Sample, check_size, collect
 from sensi.sensitivity.factors import Choice, Factor
-from sensi.sensitivity.sample import Sample
 from sensi.sensitivity.values import Whole
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from sensi.arrays import Bools, Floats, Ints
 from sensi.errors import InputError
 from sensi.inputs.limits import MAX_PAIRS
+from sensi.sensitivity.designs.base import Sample
 from sensi.sensitivity.evidence import Target
-from sensi.sensitivity.sample import Sample
 
 
 @dataclass(frozen=True)

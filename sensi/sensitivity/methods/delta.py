@@ -10,9 +10,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from sensi.arrays import Floats, Ints
+from sensi.sensitivity.designs.base import Sample
 from sensi.sensitivity.methods.base import Case
 from sensi.sensitivity.methods.given_data import GivenData, Input, Scorer, scalar_scorer, sorted_rows
-from sensi.sensitivity.sample import Sample
 
 _GRID_POINTS = 100
 _MANY_TIES = 0.1

@@ -10,10 +10,10 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from sensi.arrays import Bools, Floats, Ints
+from sensi.sensitivity.designs.base import Sample
 from sensi.sensitivity.designs.latin import Latin
 from sensi.sensitivity.methods.base import Case, Findings, Index, Method
 from sensi.sensitivity.methods.bootstrap import student
-from sensi.sensitivity.sample import Sample
 
 _DUMMIES = 3
 _SPLITS = 8

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from sensi.arrays import Floats, Ints
+from sensi.sensitivity.designs.base import Sample
 from sensi.sensitivity.methods.base import Case, all_pairs, check_all_pairs
 from sensi.sensitivity.methods.given_data import GivenData, Input, Scorer
 from sensi.sensitivity.methods.negative_type import MOST_RUNS, negative_type_notes, negative_type_share
-from sensi.sensitivity.sample import Sample
 
 _PAIRS_AT_ONCE = 1 << 15
 

@@ -1,9 +1,9 @@
 """Morris's elementary effects on one number per run: the values of `SALib.analyze.morris`."""
 
 from sensi.arrays import Floats, Ints
+from sensi.sensitivity.designs.base import Sample
 from sensi.sensitivity.methods.base import Case
 from sensi.sensitivity.methods.screening import Screening
-from sensi.sensitivity.sample import Sample
 
 
 class MorrisEffects(Screening):

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sensi.arrays import Floats, Ints
+from sensi.sensitivity.designs.base import Sample
 from sensi.sensitivity.methods.base import Case
 from sensi.sensitivity.methods.given_data import GivenData, Input, Scorer, scalar_scorer
-from sensi.sensitivity.sample import Sample
 
 _SLICES = 10
 _SUMMARIES: dict[str, Callable[..., Floats]] = {

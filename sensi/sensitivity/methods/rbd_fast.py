@@ -6,6 +6,7 @@ import numpy as np
 
 from sensi.arrays import Floats
 from sensi.errors import InputError
+from sensi.sensitivity.designs.base import Sample
 from sensi.sensitivity.methods.base import Case
 from sensi.sensitivity.methods.bootstrap import ratio
 from sensi.sensitivity.methods.given_data import (
@@ -16,7 +17,6 @@ from sensi.sensitivity.methods.given_data import (
     scalar_scorer,
     sorted_rows,
 )
-from sensi.sensitivity.sample import Sample
 
 
 class RbdFastIndices(GivenData):

@@ -3,9 +3,9 @@
 from itertools import combinations
 
 from sensi.arrays import Ints
+from sensi.sensitivity.designs.base import Sample
 from sensi.sensitivity.methods.base import Case, Findings, Index, all_pairs
 from sensi.sensitivity.methods.sweep import SweepDistances, clean_distances, from_nominal
-from sensi.sensitivity.sample import Sample
 
 
 class ScenarioDistances(SweepDistances):

@@ -6,10 +6,10 @@ from typing import cast
 import numpy as np
 
 from sensi.arrays import Floats, Ints
+from sensi.sensitivity.designs.base import Sample
 from sensi.sensitivity.designs.morris import Morris
 from sensi.sensitivity.methods.base import Case, Findings, Index, Method
 from sensi.sensitivity.methods.bootstrap import Bootstrap
-from sensi.sensitivity.sample import Sample
 
 
 class Screening(Method):

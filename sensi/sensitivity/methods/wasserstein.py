@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from sensi.arrays import Floats, Ints
+from sensi.sensitivity.designs.base import Sample
 from sensi.sensitivity.methods.base import Case, Findings, Index, Method, all_pairs
 from sensi.sensitivity.methods.bootstrap import Bootstrap, ratio
 from sensi.sensitivity.methods.negative_type import (
@@ -16,7 +17,6 @@ from sensi.sensitivity.methods.negative_type import (
     negative_type_notes,
     negative_type_share,
 )
-from sensi.sensitivity.sample import Sample
 
 
 class Wasserstein(Method):
