@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from sensi.network.network import Network
-from sensi.traffic.godunov.packed import LANES
+from sensi.traffic.godunov.packed import VECTOR_WIDTH
 from sensi.traffic.model import LwrModel
 from sensi.traffic.symptoms import SHAPE
 from tests.traffic.transcription import transcribe
@@ -76,12 +76,12 @@ def compare(size: int, count: int, peer_count: int, target: int) -> None:
     seconds, peer_seconds = best_seconds(ours) / count, best_seconds(peer) / peer_count
     updates = max(steps) * network.cell_lengths.size / 1e6
     held, moved = bytes_per_step(network)
-    rate, cache, memory = moved * max(steps) / seconds, bandwidth(held * LANES), bandwidth(2**28)
+    rate, cache, memory = moved * max(steps) / seconds, bandwidth(held * VECTOR_WIDTH), bandwidth(2**28)
     print(
         f"simulation, size {size}: {peer_seconds / seconds:.0f} times NumPy (target {target}); "
         f"{seconds * 1e3:.3g} ms a run against {peer_seconds * 1e3:.3g}; fields agree to {difference:.0e}\n"
         f"  {updates / seconds:,.0f} million cell updates a second against {updates / peer_seconds:,.0f}\n"
-        f"  {rate / 1e9:.0f} GB/s: {rate / cache:.0%} of a copy within the same {held * LANES / 1e6:.2g} MB "
+        f"  {rate / 1e9:.0f} GB/s: {rate / cache:.0%} of a copy within the same {held * VECTOR_WIDTH / 1e6:.2g} MB "
         f"({cache / 1e9:.0f} GB/s), {rate / memory:.0%} of one in main memory ({memory / 1e9:.0f} GB/s)"
     )
 

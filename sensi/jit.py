@@ -15,7 +15,7 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     """Compile an entry point on first use, and keep the machine code for later processes."""
     if function is None:
         return partial(kernel, **options)
-    # numba watches only the kernel's own file, and would run stale parts from other files after an upgrade.
+    # numba watches only the kernel's own file, and would run stale code from other files after an upgrade.
     source = b"".join(path.read_bytes() for path in sorted(Path(function.__code__.co_filename).parent.glob("*.py")))
     function.__qualname__ += f"_{hashlib.sha256(source).hexdigest()[:12]}"
     compile_ = partial(numba.njit, nogil=True, error_model="numpy", **options)
@@ -34,9 +34,9 @@ def inline(function: Callable[..., Any] | None = None, **options: Any) -> Any:
 
 
 # For kernels that allocate nothing. They need no reference counts, which would cost more than their arithmetic,
-# and Python never calls their parts, whose wrappers would double the time to compile.
+# and Python never calls what they inline, whose wrappers would double the time to compile.
 lean_kernel = kernel(_nrt=False, no_cfunc_wrapper=True)
-part = inline(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+lean_inline = inline(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
 def _use_scratch_cache() -> bool:

@@ -11,7 +11,7 @@ from sensi.arrays import Floats, Ints
 from sensi.errors import InputError, StudyError
 from sensi.network.network import Network
 from sensi.traffic.godunov.clock import ROUNDING, Clock, choose_step
-from sensi.traffic.godunov.packed import DELAY, LANES, TIME_SPENT
+from sensi.traffic.godunov.packed import DELAY, TIME_SPENT, VECTOR_WIDTH
 from sensi.traffic.scenario.roads import Diagrams
 from sensi.traffic.scenario.rules import Source
 from sensi.traffic.scenario.scenario import Scenario
@@ -48,27 +48,27 @@ class LwrModel:
         stable = self._stable_steps(scenario.roads.fastest_forward, scenario.roads.fastest_backward)
         self.time_step = choose_step(spec.get("time_step"), stable, network, ranges, self._times[-1])
         self._clock = Clock(self._times, scenario.fixed_times, self.time_step)
-        self._layout: Any = None  # made where it is needed
+        self._numbering: Any = None  # made where it is needed
 
         # Runs that are set up together all pause at each other's events.
-        groups = 1 if scenario.times_vary else _CELLS_AT_ONCE // (LANES * network.cell_lengths.size)
-        self.batch = min(max(groups, 1) * LANES, _MOST_RUNS_AT_ONCE)
+        vectors = 1 if scenario.times_vary else _CELLS_AT_ONCE // (VECTOR_WIDTH * network.cell_lengths.size)
+        self.batch = min(max(vectors, 1) * VECTOR_WIDTH, _MOST_RUNS_AT_ONCE)
         self.seconds_per_run = self._estimate_seconds()
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_layout": None}
+        return self.__dict__ | {"_numbering": None}
 
     def simulate(self, runs: Sequence[Mapping[str, Any]], symptoms: Floats | None = None) -> tuple[Floats, Floats]:
         """Densities (run, time, cell) and outputs (run, time, output). No run's numbers depend on the others.
 
         `symptoms` (run, symptom, item) is filled if given.
         """
-        from sensi.traffic.godunov.layout import Layout
+        from sensi.traffic.godunov.numbering import Numbering
         from sensi.traffic.godunov.simulation import Simulation
 
         network, steps = self._scenario.network, self._clock.steps()
-        layout = self._layout = self._layout or Layout(network)
-        padded = [*runs, *list(runs[-1:]) * (-len(runs) % LANES)]
+        numbering = self._numbering = self._numbering or Numbering(network)
+        padded = [*runs, *list(runs[-1:]) * (-len(runs) % VECTOR_WIDTH)]
         fields = np.empty((len(padded), self._times.size, network.cell_lengths.size))
         outputs = np.empty((len(padded), self._times.size, len(self.outputs)))
         for first in range(0, len(padded), self.batch):
@@ -77,7 +77,7 @@ class LwrModel:
             self._scenario.check_choices(batch)
             diagrams = self._scenario.roads.of(batch)
             self._check_stability(diagrams)
-            found = Simulation(self._scenario, layout, batch, diagrams).run(steps, fields[some], outputs[some])
+            found = Simulation(self._scenario, numbering, batch, diagrams).run(steps, fields[some], outputs[some])
             if symptoms is not None:
                 symptoms[some] = found[: len(runs) - first]
 

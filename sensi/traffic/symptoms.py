@@ -41,12 +41,12 @@ class Examination:
         self._leaves = network.roads["exit_share"].to_numpy() == 1
         self._dead_ends = (np.bincount(network.turn_from, minlength=self._leaves.size) == 0) & ~self._leaves
 
-    def blocked(self, opening: Floats) -> Floats:
+    def blocked(self, open_share: Floats) -> Floats:
         """1 for each road with no open turn from now on. Where a wait ends, those who waited are counted."""
-        network, blocked = self._network, np.tile(self._dead_ends, (len(opening), 1))
-        turns = Groups.of(network.turn_from, network.turn_from[(opening == 0).any(axis=0)[network.turn_to]])
+        network, blocked = self._network, np.tile(self._dead_ends, (len(open_share), 1))
+        turns = Groups.of(network.turn_from, network.turn_from[(open_share == 0).any(axis=0)[network.turn_to]])
         if turns.items.size:
-            blocked[:, network.turn_from[turns.items]] = turns.total(opening[:, network.turn_to[turns.items]]) == 0
+            blocked[:, network.turn_from[turns.items]] = turns.total(open_share[:, network.turn_to[turns.items]]) == 0
         blocked &= ~self._leaves
         np.maximum(self._trapped, self._waiting * ~blocked, out=self._trapped)
         return np.asarray(blocked, float)

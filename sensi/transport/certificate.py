@@ -6,13 +6,13 @@ Both are made feasible here, so the true distance lies between the bounds whatev
 import numpy as np
 
 from sensi.arrays import Floats
-from sensi.jit import part
+from sensi.jit import lean_inline
 from sensi.transport.problem import Problem
 
 _Sums = tuple[float, float, float, int, int]
 
 
-@part
+@lean_inline
 def bounds(
     problem: Problem, a: Floats, b: Floats, flows: Floats, potentials: Floats, noise: float, surplus: Floats
 ) -> tuple[float, float]:
@@ -41,12 +41,12 @@ def bounds(
     return lower / steepest, upper
 
 
-@part
+@lean_inline
 def _within(value: float, limit: float) -> float:
     return min(max(value, -limit), limit)
 
 
-@part
+@lean_inline
 def _along_road(
     problem: Problem, road: int, a: Floats, b: Floats, flow: float, drop: float, noise: float
 ) -> tuple[float, float, float, float]:
@@ -73,7 +73,7 @@ def _along_road(
     return cost * length / 2, worth, 1 + abs(tilt), gained
 
 
-@part
+@lean_inline
 def _with_stretch(sums: _Sums, flow: float, noise: float) -> _Sums:
     cost, total, aligned, forward, backward = sums
     return (

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sensi.arrays import Floats, Ints
-from sensi.jit import part
+from sensi.jit import lean_inline
 from sensi.transport.graph import Links
 from sensi.transport.problem import Problem
 
@@ -33,7 +33,7 @@ def new_curves(problem: Problem, links: Links) -> Curves:
     return Curves(table, np.empty(np.diff(problem.starts).max() + 1, np.int64), flows, drops)
 
 
-@part
+@lean_inline
 def draw_curves(
     problem: Problem, links: Links, curves: Curves, a: Floats, b: Floats, scale: float, supplies: Ints
 ) -> None:
@@ -61,7 +61,7 @@ def draw_curves(
         _draw_bundle(curves.table, links.places[len(links.halves) + bundle], one, other)
 
 
-@part
+@lean_inline
 def _sort(keys: Ints, count: int) -> None:
     """Shell's sort, which on a road of few cells is plain insertion."""
     gap = 1
@@ -77,7 +77,7 @@ def _sort(keys: Ints, count: int) -> None:
         gap //= 3
 
 
-@part
+@lean_inline
 def _draw_road(table: Ints, start: int, keys: Ints, cells: int, half: int) -> None:
     place, previous, slope = np.int64(start), -ENDLESS, -2 * half * cells
     table[place], table[place + 1] = previous, slope
@@ -90,7 +90,7 @@ def _draw_road(table: Ints, start: int, keys: Ints, cells: int, half: int) -> No
     table[place + 2] = ENDLESS
 
 
-@part
+@lean_inline
 def _draw_bundle(table: Ints, start: int, one_start: int, other_start: int) -> None:
     """Links side by side share a slope and add their flows. The shorter one bounds the slope."""
     place, slope = np.int64(start), max(table[one_start + 1], table[other_start + 1])
@@ -107,7 +107,7 @@ def _draw_bundle(table: Ints, start: int, one_start: int, other_start: int) -> N
     table[place + 2] = ENDLESS
 
 
-@part
+@lean_inline
 def point_at(table: Ints, start: int, slope: int) -> int:
     """The place of a curve's first breakpoint that is followed by this slope or more, or else of its last."""
     place = start + 2
@@ -116,7 +116,7 @@ def point_at(table: Ints, start: int, slope: int) -> int:
     return place
 
 
-@part
+@lean_inline
 def share_out(links: Links, curves: Curves) -> None:
     """Divide each bundle's flow between its two links, so that both are at their best for its drop."""
     for bundle in range(len(links.pairs) - 1, -1, -1):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sensi.arrays import Indices, Ints
-from sensi.jit import part
+from sensi.jit import lean_inline
 from sensi.transport.curves import point_at
 from sensi.transport.graph import Arcs
 
@@ -55,7 +55,7 @@ def new_tree(arcs: Arcs) -> tuple[Tree, Scratch]:
     )
 
 
-@part
+@lean_inline
 def plant(arcs: Arcs, tree: Tree, scratch: Scratch) -> None:
     """Go back to the first tree, with level potentials."""
     for node in range(1, len(tree.parents)):
@@ -66,7 +66,7 @@ def plant(arcs: Arcs, tree: Tree, scratch: Scratch) -> None:
     renew_potentials(tree, scratch)
 
 
-@part
+@lean_inline
 def load(arcs: Arcs, starts: Indices, table: Ints, tree: Tree) -> None:
     """Feasible flows for new curves: arcs rest where the old potentials suggest, and the tree takes the rest."""
     for arc in range(len(arcs.links)):
@@ -89,7 +89,7 @@ def load(arcs: Arcs, starts: Indices, table: Ints, tree: Tree) -> None:
         tree.flows[arc], tree.places[arc], tree.slopes[node] = flow, place, sense * table[place]
 
 
-@part
+@lean_inline
 def optimise(arcs: Arcs, table: Ints, tree: Tree, scratch: Scratch, max_sweeps: int) -> None:
     for sweep in range(max_sweeps + 1):
         renew_potentials(tree, scratch)
@@ -105,7 +105,7 @@ def optimise(arcs: Arcs, table: Ints, tree: Tree, scratch: Scratch, max_sweeps: 
             _try_arc(arcs, table, tree, scratch, scratch.candidates[index])
 
 
-@part
+@lean_inline
 def renew_potentials(tree: Tree, scratch: Scratch) -> None:
     for index in range(len(tree.order)):
         scratch.old_order[index], scratch.is_done[index] = tree.order[index], index == 0
@@ -124,7 +124,7 @@ def renew_potentials(tree: Tree, scratch: Scratch) -> None:
             done += 1
 
 
-@part
+@lean_inline
 def _try_arc(arcs: Arcs, table: Ints, tree: Tree, scratch: Scratch, arc: int) -> None:
     """Pivot on this arc if its cycle still lowers the cost."""
     tail, head, paths = arcs.tails[arc], arcs.heads[arc], scratch.paths
@@ -165,13 +165,13 @@ def _try_arc(arcs: Arcs, table: Ints, tree: Tree, scratch: Scratch, arc: int) ->
         _rehang(arcs, table, tree, paths, arc, side, cut, lengths)
 
 
-@part
+@lean_inline
 def _join_cycle(table: Ints, tree: Tree, scratch: Scratch, index: int, arc: int, sense: int) -> None:
     scratch.arcs[index], scratch.senses[index] = arc, sense
     scratch.rooms[index] = sense * (table[tree.places[arc] + sense] - tree.flows[arc])
 
 
-@part
+@lean_inline
 def _push(table: Ints, tree: Tree, scratch: Scratch, length: int, slope: int) -> int:
     """Push flow round the cycle, across breakpoints, while the cost falls. Returns which arc stopped it."""
     while True:
@@ -192,7 +192,7 @@ def _push(table: Ints, tree: Tree, scratch: Scratch, length: int, slope: int) ->
     return first
 
 
-@part
+@lean_inline
 def _rehang(
     arcs: Arcs, table: Ints, tree: Tree, paths: Indices, arc: int, side: int, cut: int, lengths: tuple[int, int]
 ) -> None:

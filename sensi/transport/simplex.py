@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sensi.arrays import Floats, Ints
-from sensi.jit import lean_kernel, part
+from sensi.jit import lean_inline, lean_kernel
 from sensi.transport.certificate import bounds
 from sensi.transport.curves import Curves, draw_curves, new_curves, share_out
 from sensi.transport.graph import WHOLE, Arcs, Links
@@ -69,7 +69,7 @@ def _solve(
             results[0, pair, time], results[1, pair, time], results[2, pair, time] = lower, upper, l1
 
 
-@part
+@lean_inline
 def _l1(problem: Problem, a: Floats, b: Floats) -> float:
     total = 0.0
     for road in range(len(problem.steps)):
@@ -80,7 +80,7 @@ def _l1(problem: Problem, a: Floats, b: Floats) -> float:
     return total
 
 
-@part
+@lean_inline
 def _read_answer(links: Links, arcs: Arcs, curves: Curves, tree: Tree, unit: float, answer: Answer) -> None:
     for arc in range(len(arcs.links)):
         curves.flows[arcs.links[arc]] = tree.flows[arc]

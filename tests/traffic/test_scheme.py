@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sensi.network.network import Network
-from sensi.traffic.godunov.layout import Layout
+from sensi.traffic.godunov.numbering import Numbering
 from tests.needs import ROOT, shared
 from tests.traffic.cases import build, on, random_network, run, streets
 from tests.traffic.transcription import transcribe
@@ -148,7 +148,7 @@ def test_steps_that_cross_a_large_network_as_a_wave(monkeypatch):
         entry=entry, demand=0.2 * entry, exit_share=0.5 * exits, cells=rng.integers(1, 4, entry.size)
     )
     network = replace(grid, roads=roads)
-    assert Layout(network).wiring.road_blocks.size > 8
+    assert Numbering(network).wiring.road_strips.size > 8
     spec = {"initial": random_start(network, 0), "time_step": 0.125}
     fields, _ = run(network, spec, [0, 0.375, 20])
     assert_allclose(fields, transcribe(network, fields[0], 0.125, [0, 3, 160]), rtol=0, atol=1e-12)
@@ -159,7 +159,7 @@ def test_steps_that_cross_a_large_network_as_a_wave(monkeypatch):
     in_waves = model.simulate(runs)
     assert_array_equal(model.simulate(runs[5:])[1], in_waves[1][5:])
     assert_array_equal(model.simulate(runs[2:3])[1], in_waves[1][2:3])
-    monkeypatch.setattr("sensi.traffic.godunov.layout._CACHED_ROADS", 10_000)
+    monkeypatch.setattr("sensi.traffic.godunov.numbering._CACHED_ROADS", 10_000)
     for waved, whole in zip(in_waves, build(network, spec, [1, 50], ranges).simulate(runs), strict=True):
         assert_allclose(waved, whole, rtol=1e-10, atol=1e-12)
 

@@ -1,7 +1,7 @@
 """The one sequence of steps that serves all runs.
 
 Steps end exactly at each output time and each fixed event time. An event whose time is a factor moves no step, or
-numerical diffusion would pass for sensitivity: it acts in proportion to the part of a step that it covers.
+numerical diffusion would pass for sensitivity: it acts in proportion to the share of a step that it covers.
 """
 
 import math

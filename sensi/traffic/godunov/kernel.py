@@ -1,25 +1,24 @@
 """The scheme over the whole network and over time. `packed` describes the arrays.
 
-A large network doesn't fit the processor's cache, so several steps cross it together, as a wave through its
-blocks of roads. Traffic passes only between neighbouring blocks, so each step can follow two blocks behind the last.
+A large network doesn't fit the processor's cache, so several steps cross it together, in one pass through its
+strips of roads. Traffic passes only between neighbouring strips, so each step can follow two strips behind the last.
 """
 
 import numpy as np
 
 from sensi.arrays import Floats, Indices
-from sensi.jit import lean_kernel, part
-from sensi.traffic.godunov.lanes import Lanes, everywhere, load, pick, store, zero_below
+from sensi.jit import lean_inline, lean_kernel
 from sensi.traffic.godunov.packed import (
     DELAY,
     ENTERED,
-    LANES,
     LEFT,
     PRESENT,
     QUEUED,
-    STEPS_PER_WAVE,
+    STEPS_PER_PASS,
     TIME_SPENT,
+    VECTOR_WIDTH,
+    CellDiagrams,
     Controls,
-    Laws,
     Lights,
     Marks,
     State,
@@ -27,48 +26,49 @@ from sensi.traffic.godunov.packed import (
     Tallies,
     Wiring,
 )
-from sensi.traffic.godunov.scheme import admit, drive, law_of, receive, switch
+from sensi.traffic.godunov.scheme import admit, diagram_of, drive, receive, switch
+from sensi.traffic.godunov.vector import Vector, broadcast, load, pick, store, zero_below
 
 # Subnormal floats are very slow on some processors, so traces of traffic are dropped long before that.
 _TRACE = 1e-100
-_STEPS_BETWEEN_DROPS = 128  # a multiple of STEPS_PER_WAVE
+_STEPS_BETWEEN_DROPS = 128  # a multiple of STEPS_PER_PASS
 
 
-@part
-def _add(array: Floats, row: int, value: Lanes) -> None:
+@lean_inline
+def _add(array: Floats, row: int, value: Vector) -> None:
     store(array, row, load(array, row) + value)
 
 
-@part
-def _take(array: Floats, row: int) -> Lanes:
+@lean_inline
+def _take(array: Floats, row: int) -> Vector:
     value = load(array, row)
     store(array, row, 0.0)
     return value
 
 
-@part
-def _receive_block(
-    block: int, dt: float, wiring: Wiring, marks: Marks, laws: Laws, controls: Controls, state: State
-) -> Lanes:
+@lean_inline
+def _receive_strip(
+    strip: int, dt: float, wiring: Wiring, marks: Marks, diagrams: CellDiagrams, controls: Controls, state: State
+) -> Vector:
     """Gives the time that the vehicles received will need for their roads at free speed."""
-    free_time = everywhere(0.0)
-    for road in range(np.int64(wiring.road_blocks[block]), np.int64(wiring.road_blocks[block + 1])):
-        inflow = receive(road, wiring, controls, state, law_of(laws, road, dt, marks.special[road]), dt)
-        free_time += inflow * load(laws.crossing_time, road)
+    free_time = broadcast(0.0)
+    for road in range(np.int64(wiring.road_strips[strip]), np.int64(wiring.road_strips[strip + 1])):
+        inflow = receive(road, wiring, controls, state, diagram_of(diagrams, road, dt, marks.special[road]), dt)
+        free_time += inflow * load(diagrams.crossing_time, road)
     return free_time
 
 
-@part
-def _drive_block(
-    block: int, dt: float, wiring: Wiring, marks: Marks, laws: Laws, controls: Controls, state: State
-) -> Lanes:
+@lean_inline
+def _drive_strip(
+    strip: int, dt: float, wiring: Wiring, marks: Marks, diagrams: CellDiagrams, controls: Controls, state: State
+) -> Vector:
     """Gives the vehicles that left the network."""
-    for road in range(np.int64(wiring.road_blocks[block]), np.int64(wiring.road_blocks[block + 1])):
-        drive(road, wiring, controls, state, law_of(laws, road, dt, marks.special[road]), dt)
+    for road in range(np.int64(wiring.road_strips[strip]), np.int64(wiring.road_strips[strip + 1])):
+        drive(road, wiring, controls, state, diagram_of(diagrams, road, dt, marks.special[road]), dt)
     return _take(state.inflow, wiring.cell_length.size)
 
 
-@part
+@lean_inline
 def _account(totals: Floats, tallies: Tallies, row: int, dt: float) -> None:
     entered, left, queued = _take(tallies.entered, row), _take(tallies.left, row), _take(tallies.queued, row)
     before, queueing = load(totals, PRESENT), (load(totals, QUEUED) + queued) * 0.5
@@ -84,12 +84,12 @@ def _account(totals: Floats, tallies: Tallies, row: int, dt: float) -> None:
     store(totals, PRESENT, after)
 
 
-@part
-def _census(cell_starts: Indices, free_speed: Floats, vehicles: Floats) -> tuple[Lanes, Lanes]:
+@lean_inline
+def _census(cell_starts: Indices, free_speed: Floats, vehicles: Floats) -> tuple[Vector, Vector]:
     """The vehicles on the roads, and the time that they need to reach the ends of them at free speed."""
-    present = time_to_go = everywhere(0.0)
+    present = time_to_go = broadcast(0.0)
     for road in range(cell_starts.size - 1):
-        passing = cells_to_go = everywhere(0.0)
+        passing = cells_to_go = broadcast(0.0)
         for cell in range(cell_starts[road], cell_starts[road + 1]):
             passing += load(vehicles, cell)
             cells_to_go += passing
@@ -98,35 +98,37 @@ def _census(cell_starts: Indices, free_speed: Floats, vehicles: Floats) -> tuple
     return present, time_to_go
 
 
-@part
+@lean_inline
 def _write_field(wiring: Wiring, jam_density: Floats, vehicles: Floats, fields: Floats, output: int) -> None:
     for road in range(wiring.cell_length.size):
         place, jam = np.int64(wiring.field_starts[road]), load(jam_density, road)
         for cell in range(wiring.cell_starts[road], wiring.cell_starts[road + 1]):
             density = min(load(vehicles, cell) / wiring.cell_length[road], jam)
-            for lane in range(LANES):
-                fields[lane, np.uint64(output), np.uint64(place)] = pick(density, lane)
+            for run in range(VECTOR_WIDTH):
+                fields[run, np.uint64(output), np.uint64(place)] = pick(density, run)
             place += 1
 
 
-@part
+@lean_inline
 def _drop_traces(vehicles: Floats) -> None:
     for row in range(vehicles.shape[0]):
         store(vehicles, row, zero_below(load(vehicles, row), _TRACE))
 
 
-@part
-def _observe(step: int, output: int, wiring: Wiring, laws: Laws, state: State, fields: Floats, outputs: Floats) -> None:
-    present, time_to_go = _census(wiring.cell_starts, laws.free_speed, state.vehicles)
+@lean_inline
+def _observe(
+    step: int, output: int, wiring: Wiring, diagrams: CellDiagrams, state: State, fields: Floats, outputs: Floats
+) -> None:
+    present, time_to_go = _census(wiring.cell_starts, diagrams.free_speed, state.vehicles)
     store(state.totals, PRESENT, present)
     if step == 0:
         store(state.totals, DELAY, 0.0 - time_to_go)
     if output >= 0:
-        _write_field(wiring, laws.jam_density, state.vehicles, fields, output)
-        for lane in range(LANES):
+        _write_field(wiring, diagrams.jam_density, state.vehicles, fields, output)
+        for run in range(VECTOR_WIDTH):
             for row in range(PRESENT):
-                outputs[lane, output, row] = state.totals[row, lane]
-            outputs[lane, output, DELAY] += pick(time_to_go, lane)
+                outputs[run, output, row] = state.totals[row, run]
+            outputs[run, output, DELAY] += pick(time_to_go, run)
 
 
 @lean_kernel
@@ -136,7 +138,7 @@ def advance(
     steps: Steps,
     wiring: Wiring,
     marks: Marks,
-    laws: Laws,
+    diagrams: CellDiagrams,
     controls: Controls,
     lights: Lights,
     state: State,
@@ -144,40 +146,40 @@ def advance(
     fields: Floats,
     outputs: Floats,
 ) -> None:
-    """Take the steps from `step` up to `stop`, and fill `fields` and `outputs` (lane, time, ...) when due.
+    """Take the steps from `step` up to `stop`, and fill `fields` and `outputs` (run, time, ...) when due.
 
     Cutting the steps into more calls changes no bit of the result.
     """
-    blocks = wiring.road_blocks.size - 1
+    strips = wiring.road_strips.size - 1
     while True:
         is_due = step == 0 or steps.output[step] >= 0
         if is_due or step == stop:
-            free_time = everywhere(0.0)
-            for block in range(blocks):
-                free_time += _receive_block(block, 0.0, wiring, marks, laws, controls, state)
+            free_time = broadcast(0.0)
+            for strip in range(strips):
+                free_time += _receive_strip(strip, 0.0, wiring, marks, diagrams, controls, state)
             _add(state.totals, DELAY, 0.0 - free_time)
         if is_due:
-            _observe(step, steps.output[step], wiring, laws, state, fields, outputs)
+            _observe(step, steps.output[step], wiring, diagrams, state, fields, outputs)
         if step == stop:
             return
 
         count = 1
-        while (step + count) % STEPS_PER_WAVE and step + count < stop and steps.output[step + count] < 0:
+        while (step + count) % STEPS_PER_PASS and step + count < stop and steps.output[step + count] < 0:
             count += 1
-        for front in range(blocks + 2 * count - 1):
-            for row in range(max(0, (front - blocks + 1) // 2), min(count, front // 2 + 1)):
-                block, time, dt = front - 2 * row, steps.starts[step + row], steps.lengths[step + row]
-                if block < blocks:
-                    _add(tallies.free_time, row, _receive_block(block, dt, wiring, marks, laws, controls, state))
-                if block > 0:
-                    lit, entries = marks.lit_blocks, wiring.entry_blocks
-                    switch(lit[block - 1], lit[block], marks.lit, lights, state.green, time, dt)
+        for front in range(strips + 2 * count - 1):
+            for row in range(max(0, (front - strips + 1) // 2), min(count, front // 2 + 1)):
+                strip, time, dt = front - 2 * row, steps.starts[step + row], steps.lengths[step + row]
+                if strip < strips:
+                    _add(tallies.free_time, row, _receive_strip(strip, dt, wiring, marks, diagrams, controls, state))
+                if strip > 0:
+                    lit, entries = marks.lit_strips, wiring.entry_strips
+                    switch(lit[strip - 1], lit[strip], marks.lit, lights, state.green, time, dt)
                     entered, queued = admit(
-                        entries[block - 1], entries[block], wiring.entries, controls.demand, state, dt
+                        entries[strip - 1], entries[strip], wiring.entries, controls.demand, state, dt
                     )
                     _add(tallies.entered, row, entered)
                     _add(tallies.queued, row, queued)
-                    _add(tallies.left, row, _drive_block(block - 1, dt, wiring, marks, laws, controls, state))
+                    _add(tallies.left, row, _drive_strip(strip - 1, dt, wiring, marks, diagrams, controls, state))
         for row in range(count):
             _account(state.totals, tallies, row, steps.lengths[step + row])
         step += count

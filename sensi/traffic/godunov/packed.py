@@ -1,6 +1,6 @@
-"""The kernel's arrays. It counts vehicles per cell, and advances LANES runs side by side.
+"""The kernel's arrays. It counts vehicles per cell, and advances VECTOR_WIDTH runs side by side.
 
-Every array of floats here is (item, LANES), with one more axis in front while it holds several groups of runs.
+Every array of floats here is (item, VECTOR_WIDTH), with one more axis in front while it holds several vectors of runs.
 """
 
 from typing import NamedTuple
@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from sensi.arrays import Floats, Indices
 
-LANES = 4
-STEPS_PER_WAVE = 8
+VECTOR_WIDTH = 4
+STEPS_PER_PASS = 8
 
 
 # The rows of `State.totals`. Those before PRESENT are the model's outputs.
@@ -27,8 +27,8 @@ class Wiring(NamedTuple):
     turn_to: Indices
     entries: Indices
     field_starts: Indices  # where each road's cells are in a field
-    road_blocks: Indices  # where each block starts
-    entry_blocks: Indices
+    road_strips: Indices  # where each strip starts
+    entry_strips: Indices
 
 
 class Steps(NamedTuple):
@@ -39,7 +39,7 @@ class Steps(NamedTuple):
     output: NDArray[np.int32]  # the output time at the start of each step, or -1
 
 
-class Laws(NamedTuple):
+class CellDiagrams(NamedTuple):
     """Each road's fundamental diagram, with speeds in cells per unit time."""
 
     free_speed: Floats
@@ -57,7 +57,7 @@ class Controls(NamedTuple):
 
     share: Floats  # per turn
     widening: Floats  # per turn: max(1, capacity before it / capacity after it)
-    opening: Floats  # per road: the part of the step for which it is open
+    open_share: Floats  # per road: the share of the step for which it is open
     cell_capacity: Floats  # per cell; empty if no road is special
     demand: Floats  # per entry
 
@@ -72,11 +72,11 @@ class Lights(NamedTuple):
 
 
 class Marks(NamedTuple):
-    """Where all groups of runs need more than the plain scheme."""
+    """Where any run needs more than the plain scheme."""
 
     special: NDArray[np.bool_]  # per road: it may be closed, or have a signal, an incident or a parabola
     lit: Indices  # the road of each row of `Lights`
-    lit_blocks: Indices
+    lit_strips: Indices
 
 
 class State(NamedTuple):
@@ -87,11 +87,11 @@ class State(NamedTuple):
     totals: Floats
     supply: Floats  # per road: what its first cell can take in this step
     inflow: Floats  # per road: what it has been sent in this step
-    green: Floats  # per road: the part of this step for which its signal is green
+    green: Floats  # per road: the share of this step for which its signal is green
 
 
 class Tallies(NamedTuple):
-    """Sums over the blocks, with a row for each step of a wave."""
+    """Sums over the strips, with a row for each step of a pass."""
 
     entered: Floats
     left: Floats
@@ -100,23 +100,23 @@ class Tallies(NamedTuple):
 
 
 def blank(runs: int, items: int) -> Floats:
-    """Zeros (group, item, LANES), aligned so that no vector straddles two cache lines."""
+    """Zeros (vector, item, VECTOR_WIDTH), aligned so that no vector straddles two cache lines."""
     size = runs * items
     memory = np.zeros(size + 8)
     skip = -memory.ctypes.data % 64 // 8
-    return memory[skip : skip + size].reshape(runs // LANES, items, LANES)
+    return memory[skip : skip + size].reshape(runs // VECTOR_WIDTH, items, VECTOR_WIDTH)
 
 
 def pack(values: Floats, into: Floats | None = None) -> Floats:
-    """From (run, item) to (group, item, LANES)."""
+    """From (run, item) to (vector, item, VECTOR_WIDTH)."""
     runs, items = values.shape
     packed = blank(runs, items) if into is None else into
-    for lane in range(LANES):
-        packed[:, :, lane] = values[lane::LANES]
+    for run in range(VECTOR_WIDTH):
+        packed[:, :, run] = values[run::VECTOR_WIDTH]
     return packed
 
 
 def unpack(packed: Floats) -> Floats:
-    """From (group, item, LANES) to (run, item)."""
-    groups, items, _ = packed.shape
-    return packed.transpose(0, 2, 1).reshape(groups * LANES, items)
+    """From (vector, item, VECTOR_WIDTH) to (run, item)."""
+    vectors, items, _ = packed.shape
+    return packed.transpose(0, 2, 1).reshape(vectors * VECTOR_WIDTH, items)

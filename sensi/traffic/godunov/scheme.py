@@ -8,101 +8,103 @@ from typing import NamedTuple
 import numpy as np
 
 from sensi.arrays import Floats, Indices
-from sensi.jit import part
-from sensi.traffic.godunov.lanes import Lanes, everywhere, load, store
-from sensi.traffic.godunov.packed import Controls, Laws, Lights, State, Wiring
+from sensi.jit import lean_inline
+from sensi.traffic.godunov.packed import CellDiagrams, Controls, Lights, State, Wiring
+from sensi.traffic.godunov.vector import Vector, broadcast, load, store
 
 _NEARLY_ZERO = 1e-200
 
 
-class _Law(NamedTuple):
+class _StepDiagram(NamedTuple):
     """One road's diagram for one step."""
 
-    forward: Lanes
-    backward: Lanes
-    capacity: Lanes
-    jam: Lanes
-    bend: Lanes
-    peak: Lanes
+    forward: Vector
+    backward: Vector
+    capacity: Vector
+    jam: Vector
+    bend: Vector
+    peak: Vector
     special: bool
 
 
-@part
-def law_of(laws: Laws, road: int, dt: float, special: bool) -> _Law:
-    return _Law(
-        min(load(laws.free_speed, road) * dt, 1.0),
-        load(laws.wave_speed, road) * dt,
-        load(laws.capacity, road) * dt,
-        load(laws.jam, road),
-        load(laws.bend, road),
-        load(laws.peak, road),
+@lean_inline
+def diagram_of(diagrams: CellDiagrams, road: int, dt: float, special: bool) -> _StepDiagram:
+    return _StepDiagram(
+        min(load(diagrams.free_speed, road) * dt, 1.0),
+        load(diagrams.wave_speed, road) * dt,
+        load(diagrams.capacity, road) * dt,
+        load(diagrams.jam, road),
+        load(diagrams.bend, road),
+        load(diagrams.peak, road),
         special,
     )
 
 
-@part
-def _side(amount: Lanes, slope: Lanes, law: _Law) -> Lanes:
+@lean_inline
+def _side(amount: Vector, slope: Vector, diagram: _StepDiagram) -> Vector:
     """One side of the diagram, before its cap: demand from a cell's vehicles, or supply from its room."""
-    if law.special:
-        amount = min(amount, law.peak)
-        return slope * amount * (1.0 - law.bend * amount)
+    if diagram.special:
+        amount = min(amount, diagram.peak)
+        return slope * amount * (1.0 - diagram.bend * amount)
     return slope * amount
 
 
-@part
-def _cap(cell_capacity: Floats, cell: int, law: _Law, dt: float) -> Lanes:
-    return load(cell_capacity, cell) * dt if law.special else law.capacity
+@lean_inline
+def _cap(cell_capacity: Floats, cell: int, diagram: _StepDiagram, dt: float) -> Vector:
+    return load(cell_capacity, cell) * dt if diagram.special else diagram.capacity
 
 
-@part
-def receive(road: int, wiring: Wiring, controls: Controls, state: State, law: _Law, dt: float) -> Lanes:
+@lean_inline
+def receive(road: int, wiring: Wiring, controls: Controls, state: State, diagram: _StepDiagram, dt: float) -> Vector:
     """Put what the road was sent in its first cell, and state that cell's supply. Gives what it was sent."""
     first = np.int64(wiring.cell_starts[road])
     inflow = load(state.inflow, road)
     store(state.inflow, road, 0.0)
     if wiring.cell_starts[road + 1] == first + 1:
         store(state.undecided, road, load(state.undecided, road) + inflow)
-    vehicles = min(load(state.vehicles, first) + inflow, law.jam)
+    vehicles = min(load(state.vehicles, first) + inflow, diagram.jam)
     store(state.vehicles, first, vehicles)
-    supply = min(_side(law.jam - vehicles, law.backward, law), _cap(controls.cell_capacity, first, law, dt))
-    store(state.supply, road, supply * load(controls.opening, road) if law.special else supply)
+    supply = min(
+        _side(diagram.jam - vehicles, diagram.backward, diagram), _cap(controls.cell_capacity, first, diagram, dt)
+    )
+    store(state.supply, road, supply * load(controls.open_share, road) if diagram.special else supply)
     return inflow
 
 
-@part
-def drive(road: int, wiring: Wiring, controls: Controls, state: State, law: _Law, dt: float) -> None:
+@lean_inline
+def drive(road: int, wiring: Wiring, controls: Controls, state: State, diagram: _StepDiagram, dt: float) -> None:
     """Move a road's vehicles from cell to cell, and from its last cell through each of its turns."""
     first, last = np.int64(wiring.cell_starts[road]), np.int64(wiring.cell_starts[road + 1]) - 1
-    here, cap = load(state.vehicles, first), _cap(controls.cell_capacity, first, law, dt)
-    arrived = everywhere(0.0)
+    here, cap = load(state.vehicles, first), _cap(controls.cell_capacity, first, diagram, dt)
+    arrived = broadcast(0.0)
     for cell in range(first, last):
-        ahead, cap_ahead = load(state.vehicles, cell + 1), _cap(controls.cell_capacity, cell + 1, law, dt)
-        demand = min(_side(here, law.forward, law), min(cap, cap_ahead) if law.special else cap)
-        flow = min(demand, _side(law.jam - ahead, law.backward, law))
+        ahead, cap_ahead = load(state.vehicles, cell + 1), _cap(controls.cell_capacity, cell + 1, diagram, dt)
+        demand = min(_side(here, diagram.forward, diagram), min(cap, cap_ahead) if diagram.special else cap)
+        flow = min(demand, _side(diagram.jam - ahead, diagram.backward, diagram))
         store(state.vehicles, cell, (here - flow) + arrived)
         here, cap, arrived = ahead, cap_ahead, flow
 
     per_vehicle = 1.0 / max(here, _NEARLY_ZERO)
-    ready = min(min(_side(here, law.forward, law), cap) * per_vehicle, 1.0)
+    ready = min(min(_side(here, diagram.forward, diagram), cap) * per_vehicle, 1.0)
     undecided, staying = load(state.undecided, road), arrived
     for turn in range(np.int64(wiring.turn_starts[road]), np.int64(wiring.turn_starts[road + 1])):
         target = wiring.turn_to[np.uint64(turn)]
         waiting = load(state.waiting, turn) + load(controls.share, turn) * undecided
         supply = load(state.supply, target)
         flow = min(waiting * min(ready, supply * load(controls.widening, turn) * per_vehicle), supply)
-        if law.special:
+        if diagram.special:
             flow = flow * load(state.green, road)
         store(state.inflow, target, load(state.inflow, target) + flow)
         store(state.waiting, turn, waiting - flow)
         staying += waiting - flow
     store(state.undecided, road, arrived)
-    store(state.vehicles, last, min(staying, law.jam))
+    store(state.vehicles, last, min(staying, diagram.jam))
 
 
-@part
-def admit(first: int, stop: int, entries: Indices, demand: Floats, state: State, dt: float) -> tuple[Lanes, Lanes]:
+@lean_inline
+def admit(first: int, stop: int, entries: Indices, demand: Floats, state: State, dt: float) -> tuple[Vector, Vector]:
     """Let some queues into their roads. Gives the vehicles that entered, and those still queued."""
-    entered = queued = everywhere(0.0)
+    entered = queued = broadcast(0.0)
     for entry in range(first, stop):
         road = entries[entry]
         queue = load(state.queue, entry) + load(demand, entry) * dt
@@ -114,9 +116,9 @@ def admit(first: int, stop: int, entries: Indices, demand: Floats, state: State,
     return entered, queued
 
 
-@part
+@lean_inline
 def switch(first: int, stop: int, lit: Indices, lights: Lights, green: Floats, time: float, dt: float) -> None:
-    """Find the part of this step for which each of some approaches is green."""
+    """Find the share of this step for which each of some approaches is green."""
     for row in range(first, stop):
         store(green, lit[row], load(lights.absent, row))
     for row in range(first, stop):

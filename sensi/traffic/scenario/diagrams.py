@@ -25,7 +25,7 @@ def density_of(value: Value, runs: Runs, jam_density: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Triangular(Rule):
+class TriangularDiagram(Rule):
     """Flow rises at free speed to `max_flux` at `critical_density`, then falls straight to 0."""
 
     given: dict[str, Value]
@@ -46,7 +46,7 @@ class Triangular(Rule):
         return roads.capacity, roads.capacity / (roads.jam_density - roads.capacity / roads.free_speed)
 
 
-class Trapezoidal(Triangular):
+class TrapezoidalDiagram(TriangularDiagram):
     """Flow stays at `max_flux` from `critical_density` up to `congested_density`."""
 
     required = ("congested_density",)
@@ -56,7 +56,7 @@ class Trapezoidal(Triangular):
         return roads.capacity, roads.capacity / (roads.jam_density - congested)
 
 
-class Greenshields(Triangular):
+class GreenshieldsDiagram(TriangularDiagram):
     """Speed falls straight from free speed to 0, so flow peaks at half of jam density."""
 
     optional = ("max_flux",)
@@ -71,10 +71,10 @@ class Greenshields(Triangular):
         return np.multiply(roads.free_speed, roads.jam_density) / 4, roads.free_speed
 
 
-DIAGRAMS = {"triangular": Triangular, "trapezoidal": Trapezoidal, "greenshields": Greenshields}
+DIAGRAMS = {"triangular": TriangularDiagram, "trapezoidal": TrapezoidalDiagram, "greenshields": GreenshieldsDiagram}
 
 
-def read_diagram(reader: Reader) -> list[Triangular]:
+def read_diagram(reader: Reader) -> list[TriangularDiagram]:
     kind = reader.data.get("type", "triangular")
     if not isinstance(kind, str) or kind not in DIAGRAMS:
         raise reader.error(f"unknown type {kind!r}. {did_you_mean(kind, DIAGRAMS)}", "type")

@@ -64,20 +64,20 @@ def read_incident(reader: Reader) -> list[Incident]:
     return [Incident(reader.scope(), roads, *timing, span, remaining)]
 
 
-def openings(closures: Sequence[tuple[Event, Mask]], runs: Runs, roads: int, step: tuple[float, float]) -> Floats:
-    """(run, road): the part of the step for which each road is open."""
-    opening = np.ones((len(runs), roads))
+def open_shares(closures: Sequence[tuple[Event, Mask]], runs: Runs, roads: int, step: tuple[float, float]) -> Floats:
+    """(run, road): the share of the step for which each road is open."""
+    open_share = np.ones((len(runs), roads))
     for closure, mask in closures:
-        opening[:, closure.roads] *= 1 - mask * covered(*closure.window(runs), step)
-    return opening
+        open_share[:, closure.roads] *= 1 - mask * covered(*closure.window(runs), step)
+    return open_share
 
 
-def diverted(amounts: Floats, weights: Floats, opening: Floats, groups: Groups) -> Floats:
+def diverted(amounts: Floats, weights: Floats, open_share: Floats, groups: Groups) -> Floats:
     """Spread what is bound for closed items over the open ones of their group, in proportion to `weights`.
 
     All arrays are (run, item). With nothing open in a group, its amounts stay where they are.
     """
-    own, is_open = amounts[:, groups.items], opening[:, groups.items]
+    own, is_open = amounts[:, groups.items], open_share[:, groups.items]
     parts = groups.proportions(weights[:, groups.items] * is_open, is_open)
     moved = own * is_open + groups.total(own * (1 - is_open)) * parts
     result = amounts.copy()
@@ -102,8 +102,8 @@ def cell_capacities(
         start, end = (in_cells(each.of(runs), size) for each in incident.span)
         first = np.minimum(np.floor(start), size - 1)
         touched = (first <= place) & ((place < end) | (place == first))
-        part = touched * mask * covered(*incident.window(runs), step)
+        share = touched * mask * covered(*incident.window(runs), step)
         full = np.repeat(capacity[:, incident.roads], counts, axis=1)
         remaining = incident.remaining.of(runs) * (1.0 if incident.remaining.dimension == "flow" else full)
-        result[:, own] = np.minimum(result[:, own], full * (1 - part) + remaining * part)
+        result[:, own] = np.minimum(result[:, own], full * (1 - share) + remaining * share)
     return result

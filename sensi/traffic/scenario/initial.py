@@ -18,7 +18,7 @@ _AT_BORDER = 1e-9  # cells
 
 
 @dataclass(frozen=True, eq=False)
-class _Paint(Rule):
+class _DensityRule(Rule):
     """A density on one span of each of some roads. Arrays hold a number for each road."""
 
     roads: Ints
@@ -38,7 +38,7 @@ def in_cells(fraction: Floats, cells: Ints) -> Floats:
     return np.where(abs(place - place.round()) < _AT_BORDER, place.round(), place)
 
 
-def _read_rule(reader: Reader, least_jam: Floats) -> Iterator[_Paint]:
+def _read_rule(reader: Reader, least_jam: Floats) -> Iterator[_DensityRule]:
     reader.allow("roads", "span", "density", "table")
     roads = reader.roads("all")
     if reader.one_of("density", "table") == "table":
@@ -50,7 +50,7 @@ def _read_rule(reader: Reader, least_jam: Floats) -> Iterator[_Paint]:
         rows = rows[rows["road"].isin(roads)]
         for _, layer in rows.groupby(rows.groupby("road").cumcount()):
             road, start, end, density = (layer[name].to_numpy() for name in ("road", "start", "end", "density"))
-            yield _Paint(scope, road, (start, end), density, absolute)
+            yield _DensityRule(scope, road, (start, end), density, absolute)
         return
     value, span = reader.density("density"), reader.span() if "span" in reader else None
     if value.dimension == "density" and roads.size and value.high > least_jam[roads].min() * (1 + 1e-12):
@@ -60,7 +60,7 @@ def _read_rule(reader: Reader, least_jam: Floats) -> Iterator[_Paint]:
             f"{least_jam[road] * 1000:g} veh/km.",
             "density",
         )
-    yield _Paint(reader.scope(), roads, span, value, value.dimension == "density")
+    yield _DensityRule(reader.scope(), roads, span, value, value.dimension == "density")
 
 
 def _rows(table: Table, reader: Reader, least_jam: Floats) -> tuple[pd.DataFrame, bool]:

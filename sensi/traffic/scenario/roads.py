@@ -9,7 +9,7 @@ import numpy as np
 from sensi.arrays import Floats, Ints
 from sensi.errors import InputError, Key
 from sensi.traffic.scenario.corners import at_corners
-from sensi.traffic.scenario.diagrams import Roads, Triangular, read_diagram
+from sensi.traffic.scenario.diagrams import Roads, TriangularDiagram, read_diagram
 from sensi.traffic.scenario.rules import Mask, Reader, Rule, Scope, Source, applying, overwrite, read_rules
 from sensi.traffic.scenario.values import Runs, Value
 
@@ -58,7 +58,7 @@ class RoadRules:
     def __init__(self, spec: Mapping[str, Any], source: Source) -> None:
         self._network = network = source.network
         self._own = Roads(*(network.roads[name].to_numpy(float)[None] for name in Roads._fields))
-        self._default = Triangular(Scope(("diagram",), {}, Value.fixed(1), {}), {})
+        self._default = TriangularDiagram(Scope(("diagram",), {}, Value.fixed(1), {}), {})
         self._diagrams = read_rules(spec, "diagram", source, read_diagram)
         self._rules = read_rules(spec, "roads", source, _read_rule)
         self._refuse_capacities_of_parabolas()

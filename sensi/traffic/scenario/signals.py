@@ -1,4 +1,4 @@
-"""Fixed-time signals. An approach discharges for the part of each step in which it is green."""
+"""Fixed-time signals. An approach discharges for the share of each step in which it is green."""
 
 import itertools
 from collections.abc import Sequence

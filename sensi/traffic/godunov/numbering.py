@@ -9,11 +9,11 @@ from sensi.network.network import Network
 from sensi.traffic.godunov.packed import Wiring
 from sensi.traffic.groups import ranges_of
 
-_SMALLEST_BLOCK = 64  # roads
-_CACHED_ROADS = 400  # so few need no blocks
+_SMALLEST_STRIP = 64  # roads
+_CACHED_ROADS = 400  # so few need no strips
 
 
-class Layout:
+class Numbering:
     """`roads`, `cells`, `turns` and `entries` list the network's positions in the kernel's order."""
 
     def __init__(self, network: Network) -> None:
@@ -28,9 +28,9 @@ class Layout:
         target = np.concatenate([network.turn_to, outside, wall])
         turn_counts = np.bincount(source, minlength=count)
 
-        block, blocks = _blocks(network)
+        strip, strips = _strips(network)
         # Roads of one shape follow each other, so that the processor foresees where each loop ends.
-        self.roads = np.lexsort((turn_counts, counts, block))
+        self.roads = np.lexsort((turn_counts, counts, strip))
         self.place_of_road = np.argsort(np.append(self.roads, [count, count + 1]))
         self.cells = ranges_of(network.cell_starts[self.roads], counts[self.roads])
         self.turns = np.argsort(self.place_of_road[source], kind="stable")
@@ -44,8 +44,8 @@ class Layout:
             self.place_of_road[target[self.turns]],
             entries[self.entries],
             network.cell_starts[self.roads],
-            blocks,
-            np.searchsorted(entries[self.entries], blocks),
+            strips,
+            np.searchsorted(entries[self.entries], strips),
         )
         cell_length = network.cell_lengths[network.cell_starts[self.roads]]
         self.wiring = Wiring(cell_length, *(each.astype(np.uint32) for each in indices))
@@ -70,14 +70,14 @@ def _ranks(network: Network) -> Ints:
     return np.argsort(np.argsort(place[network.heads], kind="stable"))
 
 
-def _blocks(network: Network) -> tuple[Ints, Ints]:
-    """Each road's block, and where each block starts, such that no turn skips a block."""
+def _strips(network: Network) -> tuple[Ints, Ints]:
+    """Each road's strip, and where each strip starts, such that no turn skips a strip."""
     ranks, roads = _ranks(network), len(network.roads)
     source, target = ranks[network.turn_from], ranks[network.turn_to]
     reach = np.arange(roads)
     np.maximum.at(reach, np.minimum(source, target), np.maximum(source, target))
     reach = np.maximum.accumulate(reach)
-    starts = [0, roads if roads <= _CACHED_ROADS else _SMALLEST_BLOCK]
+    starts = [0, roads if roads <= _CACHED_ROADS else _SMALLEST_STRIP]
     while starts[-1] < roads:
-        starts.append(min(max(reach[starts[-1] - 1] + 1, starts[-1] + _SMALLEST_BLOCK), roads))
+        starts.append(min(max(reach[starts[-1] - 1] + 1, starts[-1] + _SMALLEST_STRIP), roads))
     return np.searchsorted(starts, ranks, "right") - 1, np.array(starts)
