@@ -54,11 +54,10 @@ def cli(tmp_path, monkeypatch, capsys, client):
     Its working folder is the test's, which holds small.yaml.
     """
     from sensi.cli import main
-    from sensi.study.run import start
+    from sensi.cluster.connect import Placement, connect
     from tests.study.specs import grid
 
-    connect = start.connect
-    monkeypatch.setattr(start, "connect", lambda say, **placement: connect(client=client, say=say))
+    monkeypatch.setattr("sensi.study.running.connect", lambda placement, say: connect(Placement(client), say))
     monkeypatch.chdir(tmp_path)
     (tmp_path / "small.yaml").write_text(json.dumps(grid()))
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 from dask.system import CPU_COUNT
 from distributed import Client
@@ -13,7 +13,7 @@ from distributed import Client
 from sensi.cluster import allocation, dashboard, jobqueue, kubernetes
 from sensi.cluster.files import Allocation, ClusterFile, JobQueue, Kubernetes, read_cluster_file
 from sensi.cluster.local import local_cluster
-from sensi.cluster.preflight import Ticket, examine
+from sensi.cluster.preflight import Preflight, examine
 from sensi.cluster.remote import connect_to
 from sensi.cluster.workers import Workers, scheduler_of
 from sensi.errors import InputError, StudyError
@@ -24,11 +24,21 @@ _CHECK_SECONDS = 1.0
 _ANSWER_SECONDS = 120.0
 
 
+class Placement(NamedTuple):
+    """Where a study runs."""
+
+    client: Client | None = None
+    workers: int | None = None
+    scheduler: str | None = None
+    tls: str | Path | None = None
+    cluster: str | Path | None = None
+
+
 class Cluster:
     def __init__(self, client: Client, workers: Workers, say: Callable[[str], None]) -> None:
         self.client, self._workers, self._say = client, workers, say
         self._present: dict[str, dict[str, Any]] = {}
-        self._ticket: Ticket | None = None
+        self.preflight: Preflight | None = None
         self._passed: set[str] = set()
         self._last_seen = time.monotonic()
         self._next_check = self._next_publication = 0.0
@@ -38,9 +48,9 @@ class Cluster:
         return max(self._workers.threads, sum(worker["nthreads"] for worker in self._present.values()))
 
     @contextmanager
-    def admitted(self, store: str, tick: Callable[[], None]) -> Iterator[Ticket]:
+    def admitted(self, store: str, tick: Callable[[], None]) -> Iterator[None]:
         """Wait for a first worker, calling `tick` meanwhile. Every worker is examined as it arrives."""
-        self._ticket, self._passed = Ticket.issue(store), set()
+        self.preflight, self._passed = Preflight.issue(store), set()
         self._last_seen = began = time.monotonic()
         try:
             while not self._passed:
@@ -51,14 +61,15 @@ class Cluster:
                     self._say(f"Waiting up to {self._workers.patience / 60:g} min for a worker.")
                     began = 0.0
                 time.sleep(0.02)
-            yield self._ticket
+            yield
         finally:
             with suppress(Exception):
-                self._ticket.withdraw()
-            self._ticket = None
+                self.preflight.withdraw()
+            self.preflight = None
 
     def check(self) -> None:
         """Examine new workers and replace dead ones. Raises if there has been none for too long."""
+        self.require_scheduler()
         if time.monotonic() < self._next_check:
             return
         self._present = self._ask(lambda: scheduler_of(self.client).identity(n_workers=-1))["workers"]
@@ -69,12 +80,16 @@ class Cluster:
             raise StudyError(
                 redact(f"there has been no worker for {self._workers.patience:g} s. {self._workers.why_absent()}")
             )
-        if self._ticket and (new := sorted(self._present.keys() - self._passed)):
-            self._examine(self._ticket, new)
+        if self.preflight and (new := sorted(self._present.keys() - self._passed)):
+            self._examine(self.preflight, new)
         self._next_check = time.monotonic() + _CHECK_SECONDS * max(1, len(self._present) / 100)
 
-    def _examine(self, ticket: Ticket, addresses: list[str]) -> None:
-        answers = self._ask(lambda: self.client.run(examine, ticket, workers=addresses, on_error="return"))
+    def require_scheduler(self) -> None:
+        if self.client.status != "running":
+            raise StudyError("the connection to the Dask scheduler was lost.")
+
+    def _examine(self, preflight: Preflight, addresses: list[str]) -> None:
+        answers = self._ask(lambda: self.client.run(examine, preflight, workers=addresses, on_error="return"))
         for address, answer in answers.items():
             if isinstance(answer, OSError):  # it has just died
                 continue
@@ -85,7 +100,7 @@ class Cluster:
             has_passed, text = answer
             if not has_passed:
                 raise StudyError(text)
-            ticket.require(text, f"what the worker {address} writes to {ticket.store} doesn't reach the client")
+            preflight.require(text, f"what the worker {address} writes to {preflight.store} doesn't reach the client")
             self._passed.add(address)
 
     def _ask(self, question: Callable[[], Any]) -> Any:
@@ -106,18 +121,10 @@ class Cluster:
 
 
 @contextmanager
-def connect(
-    *,
-    client: Client | None = None,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    cluster: str | Path | None = None,
-    tls: str | Path | None = None,
-    say: Callable[[str], None],
-) -> Iterator[Cluster]:
+def connect(placement: Placement, say: Callable[[str], None]) -> Iterator[Cluster]:
     """On leaving, all that this started is gone. A client of the caller's stays open."""
-    given = {"client": client, "workers": workers, "scheduler": scheduler, "cluster": cluster}
-    if len(named := [name for name, value in given.items() if value is not None]) > 1:
+    client, workers, scheduler, tls, cluster = placement
+    if len(named := [name for name, value in placement._asdict().items() if value is not None and name != "tls"]) > 1:
         raise InputError(f"{' and '.join(named)} each say where to run. Give one of them.")
     if tls and not scheduler:
         raise InputError("tls holds the keys of a scheduler. Give its address too; cluster files make their own keys.")

@@ -23,7 +23,7 @@ def versions() -> dict[str, str]:
 
 
 @dataclass(frozen=True)
-class Ticket:
+class Preflight:
     """The client leaves a file of a new name in the store. A worker must find it, and leave one of its own."""
 
     store: str
@@ -31,11 +31,11 @@ class Ticket:
     versions: dict[str, str]
 
     @staticmethod
-    def issue(store: str) -> "Ticket":
-        ticket = Ticket(store, uuid.uuid4().hex, versions())
-        ticket.withdraw()
-        write_bytes(f"{ticket._folder}/{ticket.token}", b"client")
-        return ticket
+    def issue(store: str) -> "Preflight":
+        preflight = Preflight(store, uuid.uuid4().hex, versions())
+        preflight.withdraw()
+        write_bytes(f"{preflight._folder}/{preflight.token}", b"client")
+        return preflight
 
     @property
     def _folder(self) -> str:
@@ -80,9 +80,9 @@ class Ticket:
                 files.rm_file(path)
 
 
-def examine(ticket: Ticket) -> tuple[bool, str]:
+def examine(preflight: Preflight) -> tuple[bool, str]:
     """On a worker: whether it passed, with the name of its proof or the cause."""
     try:
-        return True, ticket.verify()
+        return True, preflight.verify()
     except StudyError as error:
         return False, str(error)

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field, StrictFloat, StrictInt, StrictStr, field_validator
 
+from sensi.arrays import Floats
 from sensi.errors import InputError
 from sensi.inputs.schema import Schema
 from sensi.inputs.units import Time
@@ -19,17 +19,16 @@ from sensi.models.sources import SourceFile
 from sensi.network.network import Network
 from sensi.transport.metrics import METRICS
 
-Runs = Mapping[int, Mapping[str, Any]]  # run -> factor -> value
+RunValues = Mapping[int, Mapping[str, Any]]  # run -> factor -> value
+Dimensions = Mapping[str, int | tuple[str, ...]]  # of one run's array: each a size, or its labels
 Version = StrictStr | StrictInt | StrictFloat | None
 
 
 class Simulated(NamedTuple):
     """A batch of runs. The rows of failed runs are NaN."""
 
-    fields: NDArray[np.float64]  # (run, time, cell)
-    outputs: NDArray[np.float64]  # (run, time, output)
+    arrays: dict[str, Floats]  # each that the model declares, as (run, ...)
     failures: dict[int, str]
-    symptoms: NDArray[np.float64] | None = None  # (run, symptom, item)
 
 
 class Doubt(NamedTuple):
@@ -44,15 +43,20 @@ class Setting:
     """The rest of the study, as a model needs it to check its own spec."""
 
     network: Network
-    times: NDArray[np.float64]
+    times: Floats
     factors: DeclaredFactors
     ranges: Mapping[str, list[Any]]
     folder: Path
-    table_rows: NDArray[np.float64] | None  # the factor codes of each row of a `table` design
+    table_rows: Floats | None  # the factor codes of each row of a `table` design
 
 
 class Model(ABC):
-    """Built on the client from its spec and a Setting, then pickled to the workers."""
+    """Turns factor values into named arrays. Built on the client, then pickled to the workers.
+
+    `arrays` declares them, and the store, the forecast and the result follow from it. Every model gives `fields`
+    (time, cell) and `outputs` (time, output). An array or an output may be added in a later version, and is then NaN
+    for runs that were stored without it. The dimensions of any other array must stay as they are.
+    """
 
     identity: Any  # JSON that differs whenever the model does
     code: str = ""  # hash of the user's code, which may be mended between launches
@@ -60,22 +64,37 @@ class Model(ABC):
     version: Version = None  # the user's own mark of a change
     scheme: int = 1  # rises when the same spec gives other numbers than before
     doubts: tuple[Doubt, ...] = ()
-    has_symptoms = False
+    can_simulate = True
     may_be_random = False
     follows_the_cells = False  # whether it can be given the same network in other cells
-    outputs: tuple[str, ...]
+    own_outputs: tuple[str, ...] = ()  # those that the spec names, which every run must have
     seconds_per_run: float
     batch: int = 1
     time_step: float | None = None
     timeout: float | None = None  # enforced by running in a process of its own
+
+    def __init__(self, network: Network, times: Floats, outputs: tuple[str, ...], **others: Dimensions) -> None:
+        self.outputs = outputs
+        self.arrays: dict[str, Dimensions] = {
+            "fields": {"time": len(times), "cell": len(network.cell_lengths)},
+            "outputs": {"time": len(times), "output": outputs},
+            **others,
+        }
+
+    def blank(self, runs: int) -> Simulated:
+        return Simulated({name: np.full((runs, *shape_of(one)), np.nan) for name, one in self.arrays.items()}, {})
 
     def selections(self, network: Network) -> Any:
         """JSON of what the model takes from this network by name, class, id or position."""
         return None
 
     @abstractmethod
-    def simulate(self, runs: Runs, store: str) -> Simulated:
+    def simulate(self, runs: RunValues, store: str) -> Simulated:
         """Compute these runs. `store` is the study's URL, under which logs may be kept."""
+
+
+def shape_of(dimensions: Dimensions) -> tuple[int, ...]:
+    return tuple(size if isinstance(size, int) else len(size) for size in dimensions.values())
 
 
 class OwnModelSpec(Schema):
@@ -105,9 +124,8 @@ class OwnModel(Model):
     may_be_random = True
 
     def __init__(self, spec: OwnModelSpec, setting: Setting, usual_seconds: float) -> None:
-        self.network, self.times = setting.network, setting.times
-        self.own_outputs = spec.outputs
-        self.outputs = tuple(dict.fromkeys([*spec.outputs, "vehicles"]))
+        super().__init__(setting.network, setting.times, tuple(dict.fromkeys([*spec.outputs, "vehicles"])))
+        self.network, self.times, self.own_outputs = setting.network, setting.times, spec.outputs
         self.seconds_per_run = spec.seconds_per_run or usual_seconds
         self.identity = spec.model_dump(mode="json", exclude={"timeout", "seconds_per_run", "function", "version"})
         self.version = spec.version
@@ -119,22 +137,18 @@ class OwnModel(Model):
     def load(self) -> None:
         """Do the slow part of getting ready, on a worker."""
 
-    def simulate(self, runs: Runs, store: str) -> Simulated:
+    def simulate(self, runs: RunValues, store: str) -> Simulated:
         batch = self.blank(len(runs))
+        fields, outputs = batch.arrays["fields"], batch.arrays["outputs"]
         for row, (run, values) in enumerate(runs.items()):
             try:
-                batch.fields[row], batch.outputs[row] = self._checked(self.run(run, values, store))
+                fields[row], outputs[row] = self._checked(self.run(run, values, store))
             except (Exception, SystemExit) as error:
                 text = str(error) if isinstance(error, RunError) else f"{type(error).__name__}: {error}"
                 batch.failures[run] = redact(text)[:2000]
         return batch
 
-    def blank(self, runs: int) -> Simulated:
-        shape = (runs, len(self.times))
-        fields = np.full((*shape, len(self.network.cell_lengths)), np.nan)
-        return Simulated(fields, np.full((*shape, len(self.outputs)), np.nan), {})
-
-    def _checked(self, returned: Any) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    def _checked(self, returned: Any) -> tuple[Floats, Floats]:
         given = dict(returned) if isinstance(returned, Mapping) else {"density": returned}
         if absent := [name for name in ("density", *self.own_outputs) if given.get(name) is None]:
             raise RunError(f"it gave no '{absent[0]}'.")
@@ -152,7 +166,7 @@ class OwnModel(Model):
         return density, np.stack([np.broadcast_to(outputs[name], expected[:1]) for name in self.outputs], -1)
 
 
-def _finite(values: Any, name: str) -> NDArray[np.float64]:
+def _finite(values: Any, name: str) -> Floats:
     if np.iscomplexobj(values) or np.ma.is_masked(values):
         raise RunError(f"the {name} has complex or masked values.")
     array = np.asarray(values, np.float64)

@@ -9,7 +9,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -84,7 +84,11 @@ class CommandModel(OwnModel):
             if problem := self._execute(self._arguments(values, folder), folder):
                 last_line = (folder / "log.txt").read_text(errors="replace").strip().rpartition("\n")[2]
                 raise RunError(f"the command {problem}. Log: record/runs/{run}/log.txt. {last_line[-300:]}")
-            return _read_output(folder / self._output)
+            given = _read_output(folder / self._output)
+            self._checked(given)  # a run that fails keeps its files, to be looked at
+            for name in (self._output, "study.json", "factors.json"):
+                (folder / name).unlink(missing_ok=True)
+            return given
 
     def _arguments(self, values: Mapping[str, Any], folder: Path) -> list[str]:
         places = {"{python}": sys.executable, "{factors}": folder / "factors.json"}
@@ -131,6 +135,10 @@ def _working_folder(url: str) -> Iterator[Path]:
         shutil.rmtree(url, ignore_errors=True)  # an earlier try's output must not pass for this one's
         Path(url).mkdir(parents=True)
         yield Path(url)
+        with suppress(OSError):  # an empty log and its folder would cost two files for every run
+            if not (log := Path(url, "log.txt")).stat().st_size:
+                log.unlink()
+                log.parent.rmdir()
         return
     with tempfile.TemporaryDirectory() as scratch:
         try:

@@ -9,11 +9,11 @@ from multiprocessing.connection import Connection
 import cloudpickle
 
 from sensi.errors import StudyError
-from sensi.models.base import OwnModel, Runs, Simulated
+from sensi.models.base import OwnModel, RunValues, Simulated
 from sensi.models.process import guarded, how_it_ended
 
 
-def simulate_isolated(model: OwnModel, runs: Runs, store: str) -> Simulated:
+def simulate_isolated(model: OwnModel, runs: RunValues, store: str) -> Simulated:
     batch = model.blank(len(runs))
     waiting = list(enumerate(runs))
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
@@ -34,10 +34,12 @@ def simulate_isolated(model: OwnModel, runs: Runs, store: str) -> Simulated:
                     if not ours.poll(model.timeout):
                         batch.failures[run] = f"it timed out after {model.timeout:g} s."
                         break
-                    [batch.fields[row]], [batch.outputs[row]], failures, _ = ours.recv()
+                    arrays, failures = ours.recv()
                 except (EOFError, OSError):
                     batch.failures[run] = f"it crashed: its process {how_it_ended(child.wait())}."
                     break
+                for name, [values] in arrays.items():
+                    batch.arrays[name][row] = values
                 batch.failures.update(failures)
     return batch
 

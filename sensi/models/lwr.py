@@ -7,7 +7,7 @@ import numpy as np
 
 from sensi.errors import InputError, StudyError, some_of, under
 from sensi.inputs.schema import Schema, parse
-from sensi.models.base import Doubt, Model, Runs, Setting, Simulated, Version
+from sensi.models.base import Dimensions, Doubt, Model, RunValues, Setting, Simulated, Version
 from sensi.models.factors import check_references, expand_rules, with_verbatim_labels
 from sensi.network.network import Network
 from sensi.traffic import symptoms
@@ -34,7 +34,7 @@ class LWR(Schema):
 
 
 class TrafficModel(Model):
-    has_symptoms = follows_the_cells = True
+    follows_the_cells = True
 
     def __init__(self, spec: Mapping[str, Any], setting: Setting) -> None:
         with under("model"):
@@ -51,20 +51,22 @@ class TrafficModel(Model):
                 end = next((end for end in range(len(key) + 1) if key[:end] in origins), None)
                 as_written = key if end is None else (*origins[key[:end]], *key[end:])
                 raise InputError(error.message, as_written) from None
-        self.outputs, self.batch = self._lwr.outputs, self._lwr.batch
-        self.time_step, self.seconds_per_run = self._lwr.time_step, self._lwr.seconds_per_run
+        found: Dimensions = {"symptom": symptoms.SYMPTOMS, "item": symptoms.SHAPE[1]}
+        super().__init__(setting.network, setting.times, self._lwr.outputs, symptoms=found)
+        self.batch, self.time_step = self._lwr.batch, self._lwr.time_step
+        self.seconds_per_run = self._lwr.seconds_per_run
         self.identity = {"spec": dict(spec), "tables": self._lwr.fingerprint, "time_step": self.time_step}
         self.doubts = tuple(_doubts(self._lwr, setting))
 
     def selections(self, network: Network) -> Any:
         return self._lwr.selections(network)
 
-    def simulate(self, runs: Runs, store: str) -> Simulated:
+    def simulate(self, runs: RunValues, store: str) -> Simulated:
         found = np.empty((len(runs), *symptoms.SHAPE))
         fields, outputs = self._lwr.simulate(list(runs.values()), found)
         if not np.min(fields) >= 0:
             raise StudyError("the traffic model gave a negative or NaN density. Please report this spec.")
-        return Simulated(fields, outputs, {}, found)
+        return Simulated({"fields": fields, "outputs": outputs, "symptoms": found}, {})
 
 
 def _doubts(model: LwrModel, setting: Setting) -> Iterator[Doubt]:

@@ -11,13 +11,12 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sensi.store.files import DamageError, Store, checksum, to_json
+from sensi.arrays import Bools, Floats, Ints
+from sensi.store.files import Store, checksum, to_json
 from sensi.store.raw import read_raw, write_raw
 
 Kind = Literal["blocks", "tiles"]
-Mask = NDArray[np.bool_]
 
 
 @dataclass
@@ -27,13 +26,13 @@ class Receipt:
     failures: dict[str, str] = field(default_factory=dict)  # row of the store -> error
     facts: dict[str, Any] = field(default_factory=dict)
 
-    def done(self, name: str, size: int) -> Mask:
+    def done(self, name: str, size: int) -> Bools:
         return np.frombuffer(self.rows.get(name, "").ljust(size, "0")[:size].encode(), np.uint8) == ord("1")
 
     def forget(self, name: str) -> None:
         self.rows.pop(name, None)
         self.checksums.pop(name, None)
-        if name == "symptoms":  # a store may lack them, so they are only computed again along with the outputs
+        if name not in ("fields", "outputs"):  # a store may lack any other, which is only made along with the outputs
             self.forget("outputs")
 
 
@@ -62,7 +61,7 @@ def write_receipt(store: Store, kind: Kind, index: int, receipt: Receipt) -> Non
     )
 
 
-def done_rows(receipts: Mapping[int, Receipt], name: str, size: int, total: int) -> Mask:
+def done_rows(receipts: Mapping[int, Receipt], name: str, size: int, total: int) -> Bools:
     """Which of an array's `total` rows are done, in chunks of `size`."""
     done = np.zeros(total, bool)
     for index, receipt in receipts.items():
@@ -75,36 +74,41 @@ def failures_in(blocks: Mapping[int, Receipt]) -> dict[int, str]:
     return dict(sorted((int(row), error) for receipt in blocks.values() for row, error in receipt.failures.items()))
 
 
-def read_chunk(store: Store, name: str, index: int, size: int, receipt: Receipt) -> NDArray[np.float64]:
+def read_chunk(store: Store, name: str, index: int, receipt: Receipt) -> Floats:
     """The rows of one chunk, verified. Those that the receipt doesn't name are NaN."""
-    total, *row = store.shape(name)
-    done = receipt.done(name, min(size, total - index * size))
+    done = receipt.done(name, _rows_in(store, name, index))
     if not done.any():
-        return np.full((len(done), *row), np.nan)
-    values = read_raw(store, name, index, size)
+        return np.full((len(done), *store.shape(name)[1:]), np.nan)
+    values = read_raw(store, name, index)
     if values is None or _checksum_of(values := values[: len(done)], done) != receipt.checksums[name]:
         raise store.damage(f"chunk {index} of '{name}'")
     values[~done] = np.nan
     return values
 
 
-def read_if_intact(store: Store, name: str, index: int, size: int, receipt: Receipt) -> NDArray[np.float64] | None:
-    """As `read_chunk`, but a damaged chunk is struck from the receipt, and gives None like an absent one."""
-    if name in receipt.rows:
-        with suppress(DamageError):
-            return read_chunk(store, name, index, size, receipt)
-        receipt.forget(name)
-    return None
+def add_rows(store: Store, name: str, index: int, places: Ints, values: Floats, chosen: Bools, receipt: Receipt) -> int:
+    """Put the `chosen` rows of `values` at their rising `places` in a chunk, unless it has them. Counts the new ones.
+
+    They are entered in the receipt, which the caller writes last.
+    """
+    if not chosen.any():
+        return 0
+    done = receipt.done(name, _rows_in(store, name, index))
+    if len(new := np.flatnonzero(chosen)[~done[places[chosen]]]):
+        chunk = values
+        if len(new) < max(len(done), len(values)):
+            chunk = read_chunk(store, name, index, receipt)
+            chunk[places[new]] = values[new]
+        done[places[new]] = True
+        write_raw(store, name, index, chunk)
+        receipt.rows[name] = np.where(done, b"1", b"0").tobytes().decode()
+        receipt.checksums[name] = _checksum_of(chunk, done)
+    return len(new)
 
 
-def write_chunk(
-    store: Store, name: str, index: int, size: int, values: NDArray[np.float64], done: Mask, receipt: Receipt
-) -> None:
-    """Write a chunk and enter it in the receipt, which the caller writes last."""
-    write_raw(store, name, index, size, values)
-    receipt.rows[name] = "".join(np.where(done, "1", "0"))
-    receipt.checksums[name] = _checksum_of(values, done)
+def _rows_in(store: Store, name: str, index: int) -> int:
+    return min(size := store.chunk_rows(name), store.shape(name)[0] - index * size)
 
 
-def _checksum_of(values: NDArray[np.float64], done: Mask) -> str:
+def _checksum_of(values: Floats, done: Bools) -> str:
     return checksum(values if done.all() else values[done])

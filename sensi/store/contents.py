@@ -1,109 +1,136 @@
 """The finished rows of a store, read whole and verified."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sensi.arrays import Bools, Floats
 from sensi.errors import StudyError
-from sensi.store.chunks import Mask, Receipt, done_rows, failures_in, read_chunk
-from sensi.store.files import Store
+from sensi.store.chunks import Receipt, done_rows, failures_in, read_chunk, read_receipts
+from sensi.store.files import Store, checksum
+from sensi.store.record import Record
 from sensi.store.tables import Tables
-from sensi.traffic import symptoms
 from sensi.transport.distance import AUDIT_TOLERANCE
 
-Receipts = dict[int, Receipt]
 
-
-@dataclass
 class Contents:
-    """A store, with the receipts that say what it holds."""
+    """A store, with the receipts that say what it holds. They are read on first use."""
 
-    store: Store
-    tables: Tables
-    runs_per_block: int
-    pairs_per_tile: int
-    blocks: Receipts
-    tiles: Receipts
+    def __init__(self, store: Store, record: Record, tables: Tables) -> None:
+        self.store, self.record, self.tables = store, record, tables
 
-    @property
-    def receipts(self) -> tuple[Receipts, Receipts]:
-        return dict(self.blocks), dict(self.tiles)
+    @cached_property
+    def blocks(self) -> dict[int, Receipt]:
+        return read_receipts(self.store, "blocks")
 
-    @property
-    def nominal_mass(self) -> float | None:
-        """The nominal run's vehicles at their peak; None until that run is there."""
-        return self.blocks.get(0, Receipt()).facts.get("mass")
-
-    @property
-    def mass(self) -> float | None:
-        """What every distance is divided by: the nominal mass, or 1 if that is 0."""
-        return 1.0 if self.nominal_mass == 0 else self.nominal_mass
+    @cached_property
+    def tiles(self) -> dict[int, Receipt]:
+        return read_receipts(self.store, "tiles")
 
     def audit(self) -> dict[str, Any]:
-        facts = [receipt.facts for receipt in self.tiles.values()]
-        totals = {key: sum(one.get(key, 0) for one in facts) for key in ("audited", "fallbacks")}
-        for key in ("largest_disagreement", "largest_gap"):
-            totals[key] = max((one.get(key, 0.0) for one in facts), default=0.0)
-        return totals | {"tolerance": AUDIT_TOLERANCE}
+        return joined_audits([receipt.facts for receipt in self.tiles.values()]) | {"tolerance": AUDIT_TOLERANCE}
 
-    def runs_done(self, name: str) -> Mask:
+    def runs_done(self, *arrays: str) -> Bools:
         """By row of the store."""
-        return done_rows(self.blocks, name, self.runs_per_block, len(self.tables.factor_values))
+        size, total = self.record.runs_per_block, len(self.tables.factor_values)
+        return np.asarray(np.all([done_rows(self.blocks, name, size, total) for name in arrays], axis=0))
 
-    def pairs_done(self, *metrics: str) -> Mask:
-        done = [done_rows(self.tiles, name, self.pairs_per_tile, len(self.tables.run_a)) for name in metrics]
+    def pairs_done(self, *metrics: str) -> Bools:
+        """By pair of the store; without `metrics`, in all that it has."""
+        size, total = self.record.pairs_per_tile, len(self.tables.run_a)
+        done = [done_rows(self.tiles, name, size, total) for name in metrics or self.record.metrics]
         return np.asarray(np.all(done, axis=0))
 
-    def is_whole(self, metrics: Sequence[str], kept_runs: int | None) -> bool:
-        """Whether receipts cover all that the design needs, apart from failed runs."""
-        tables = self.tables
-        failed = np.isin(np.arange(len(tables.factor_values)), list(failures_in(self.blocks)))
-        excused = failed[tables.run_b] | (failed[tables.run_a] & (tables.run_a >= 0))
-        return bool(
-            (self.runs_done("outputs") | failed)[tables.run_rows].all()
-            and (self.runs_done("fields") | failed)[tables.run_rows[:kept_runs]].all()
-            and (self.pairs_done(*metrics) | excused)[tables.pair_rows].all()
-        )
+    def failed_rows(self) -> Bools:
+        return np.isin(np.arange(len(self.tables.factor_values)), list(failures_in(self.blocks)))
+
+    def failed_runs(self) -> Bools:
+        return self.failed_rows()[self.tables.run_rows]
 
     def failures(self) -> dict[int, str]:
         """By run of the design."""
         by_row = failures_in(self.blocks)
         return {int(run): by_row[self.tables.run_rows[run]] for run in np.flatnonzero(self.failed_runs())}
 
-    def failed_runs(self) -> Mask:
-        return np.isin(self.tables.run_rows, list(failures_in(self.blocks)))
+    def lacking(self, excused: Bools, outputs: Sequence[str] = ()) -> tuple[Bools, Bools]:
+        """The rows and the pairs that the design needs and no receipt covers, apart from the `excused` rows'.
 
-    def symptoms(self) -> NDArray[np.float64]:
-        """(run of the design, symptom, item); NaN for runs that were stored without them."""
-        if not self.runs_done("symptoms").any():
-            return np.full((len(self.tables.run_rows), *symptoms.SHAPE), np.nan)
-        return self._by_run("symptoms")
+        Of the outputs that were added after the store was made, a run needs only those in `outputs`.
+        """
+        tables, kept = self.tables, self.tables.run_rows[: self.record.kept_runs]
+        rows, pairs = np.zeros(len(excused), bool), np.zeros(len(tables.run_a), bool)
+        arrays = {"outputs", *(array_of(name, self.record) for name in outputs)}
+        rows[tables.run_rows] = ~self.runs_done(*arrays)[tables.run_rows]
+        rows[kept] |= ~self.runs_done("fields")[kept]
+        pairs[tables.pair_rows] = not excused[0]  # the nominal run's mass divides every distance
+        usable = np.append(~excused, True)  # the last is the observation
+        return rows & ~excused, pairs & ~self.pairs_done() & usable[tables.run_a] & usable[tables.run_b]
 
-    def outputs(self) -> NDArray[np.float64]:
-        """(run of the design, time, output)"""
-        return self._by_run("outputs")
+    def is_whole(self, outputs: Sequence[str] = ()) -> bool:
+        return not any(lacking.any() for lacking in self.lacking(self.failed_rows(), outputs))
 
-    def distances(self, metric: str) -> NDArray[np.float64]:
-        """(pair of the store, time)"""
-        return self._whole(metric, self.tiles, self.pairs_per_tile)
-
-    def _by_run(self, name: str) -> NDArray[np.float64]:
-        values, rows = self._whole(name, self.blocks, self.runs_per_block), self.tables.run_rows
+    def array(self, name: str) -> Floats:
+        """(run of the design, ...) one of the model's arrays; NaN for runs that were stored without it."""
+        values, rows = self._whole(name, self.blocks), self.tables.run_rows
         return values if np.array_equal(rows, np.arange(len(values))) else values[rows]  # which is a copy
 
-    def _whole(self, name: str, receipts: Receipts, size: int) -> NDArray[np.float64]:
-        values = np.full(self.store.shape(name), np.nan)
+    def distances(self, metric: str) -> Floats:
+        """(pair of the store, time)"""
+        return self._whole(metric, self.tiles)
+
+    def _whole(self, name: str, receipts: Mapping[int, Receipt]) -> Floats:
+        values, size = np.full(self.store.shape(name), np.nan), self.store.chunk_rows(name)
         for index, receipt in receipts.items():
             if name in receipt.rows:
-                values[index * size : (index + 1) * size] = read_chunk(self.store, name, index, size, receipt)
+                values[index * size : (index + 1) * size] = read_chunk(self.store, name, index, receipt)
         return values
 
 
-def check_audit(receipt: Receipt) -> None:
-    if (disagreement := receipt.facts.get("largest_disagreement", 0.0)) > AUDIT_TOLERANCE:
+class Outputs(Mapping[str, Floats]):
+    """The model's scalar outputs by name, each (run of the design, time). They are read on first use."""
+
+    def __init__(self, contents: Contents) -> None:
+        self._contents, self._arrays = contents, dict[str, Floats]()
+        self._names = output_names(contents.store, contents.record)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
+
+    def __getitem__(self, name: str) -> Floats:
+        record = self._contents.record
+        if (array := array_of(name, record)) not in self._arrays:
+            self._arrays[array] = self._contents.array(array)
+        return self._arrays[array][..., record.outputs.index(name)] if array == "outputs" else self._arrays[array]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+
+def output_names(store: Store, record: Record) -> list[str]:
+    return record.outputs + (store.get_document("added_outputs", record) if "added_outputs" in record.checksums else [])
+
+
+def array_of(output: str, record: Record) -> str:
+    """The array that holds an output. `outputs` can't widen, as that would change the shape of its chunks."""
+    if output in record.outputs:
+        return "outputs"
+    return f"output_{output if re.fullmatch('[a-z0-9_]{1,80}', output) else checksum(output.encode())}"
+
+
+def joined_audits(facts: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    totals = {key: sum(one.get(key, 0) for one in facts) for key in ("audited", "fallbacks")}
+    largest = ("largest_disagreement", "largest_gap")
+    return totals | {key: max((one.get(key, 0.0) for one in facts), default=0.0) for key in largest}
+
+
+def check_audit(facts: Mapping[str, Any]) -> None:
+    if (disagreement := facts["largest_disagreement"]) > AUDIT_TOLERANCE:
         raise StudyError(
             f"HiGHS disagrees with a stored distance by {disagreement:.1e}, beyond the tolerance of "
             f"{AUDIT_TOLERANCE:.0e}. Use another store with --set distance.solver=highs, and please report this spec."

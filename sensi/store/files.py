@@ -130,7 +130,10 @@ class Store:
 
     def _array(self, name: str) -> "zarr.Array[Any]":
         if name not in self._arrays:
-            array = zarr.open_array(self._location(name), mode="r+", zarr_format=3)
+            try:
+                array = zarr.open_array(self._location(name), mode="r+", zarr_format=3)
+            except _UNREADABLE:
+                raise self.damage(f"the array '{name}'") from None
             self._arrays[name] = array.with_config({"write_empty_chunks": True})
         return self._arrays[name]
 
@@ -141,10 +144,13 @@ class Store:
             raise self.damage(f"the array '{name}'") from None
 
     def shape(self, name: str) -> tuple[int, ...]:
-        try:
-            return self._array(name).shape
-        except _UNREADABLE:
-            raise self.damage(f"the array '{name}'") from None
+        return self._array(name).shape
+
+    def dimensions(self, name: str) -> tuple[str, ...]:
+        return tuple(self._array(name).metadata.to_dict()["dimension_names"])  # type: ignore[arg-type]
+
+    def chunk_rows(self, name: str) -> int:
+        return self._array(name).chunks[0]
 
     def define(self, name: str, dimensions: Mapping[str, int], rows: int, dtype: Any = np.float64) -> None:
         """Make sure of an array with `rows` rows to a chunk, keeping any chunks that it has."""

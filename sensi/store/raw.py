@@ -10,6 +10,7 @@ import google_crc32c
 import numpy as np
 from numpy.typing import NDArray
 
+from sensi.arrays import Floats
 from sensi.inputs.urls import is_local
 from sensi.store.files import Store
 
@@ -21,9 +22,9 @@ def chunk_file(store: Store, name: str, index: int) -> str:
     return f"{name}/c.{index}{'.0' * (len(store.shape(name)) - 1)}"
 
 
-def read_raw(store: Store, name: str, index: int, size: int) -> NDArray[np.float64] | None:
-    """The `size` rows of a chunk; None if it is absent, cut or altered."""
-    shape, file = (size, *store.shape(name)[1:]), chunk_file(store, name, index)
+def read_raw(store: Store, name: str, index: int) -> Floats | None:
+    """The rows of a chunk; None if it is absent, cut or altered."""
+    shape, file = (store.chunk_rows(name), *store.shape(name)[1:]), chunk_file(store, name, index)
     try:
         if is_local(store.url):
             data = np.fromfile(f"{store.url}/{file}", np.uint8)
@@ -37,8 +38,8 @@ def read_raw(store: Store, name: str, index: int, size: int) -> NDArray[np.float
     return body.view(_FLOAT).reshape(shape)
 
 
-def write_raw(store: Store, name: str, index: int, size: int, values: NDArray[np.float64]) -> None:
-    if len(values) < size:
+def write_raw(store: Store, name: str, index: int, values: Floats) -> None:
+    if len(values) < (size := store.chunk_rows(name)):
         values = np.concatenate([values, np.full((size - len(values), *values.shape[1:]), np.nan)])
     body, file = np.ascontiguousarray(values, _FLOAT).ravel().view(np.uint8), chunk_file(store, name, index)
     store.write_file(file, body.data, _crc(body))

@@ -7,8 +7,6 @@ FORMAT_VERSION = 1
 FINER = "cells half as long"  # the label of the repeat that checks the resolution
 FINER_PATH = "repeats/finer"
 
-State = Literal["incomplete", "failed", "complete"]
-
 
 @dataclass
 class Record:
@@ -26,7 +24,7 @@ class Record:
     analysis: dict[str, Any]
     methods: list[str]
     metrics: list[str]
-    outputs: list[str]
+    outputs: list[str]  # those in the array `outputs`; one that was added later has an array of its own
     distance: dict[str, Any]
     time_step: float | None
     kept_runs: int | None
@@ -36,7 +34,7 @@ class Record:
     pairs_per_tile: int
     format_version: int = FORMAT_VERSION
     added_methods: list[str] = field(default_factory=list)  # by `sensi analyze`
-    state: State = "incomplete"
+    state: Literal["incomplete", "failed", "complete"] = "incomplete"
     error: str | None = None
     finished_samples: int | None = None
     scenarios: dict[str, int] = field(default_factory=dict)

@@ -1,15 +1,14 @@
 """The store's tables of runs and pairs. They only grow, so a row keeps its place when a study does."""
 
 import io
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 from zipfile import BadZipFile
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sensi.arrays import Floats, Ints
 from sensi.store.files import Store
-
-Ints = NDArray[np.int64]
 
 OBSERVED_RUN = -1  # stands for the observation in the table of pairs
 
@@ -19,7 +18,7 @@ _FILE = "record/tables.npz"
 class Tables(NamedTuple):
     """A "row" is a place in the store; a "run" is a place in the present design."""
 
-    factor_values: NDArray[np.float64]  # (row, factor) codes
+    factor_values: Floats  # (row, factor) codes
     run_a: Ints  # (pair,) rows
     run_b: Ints
     run_rows: Ints  # the row of each run
@@ -31,57 +30,78 @@ class Tables(NamedTuple):
     def empty(factors: int) -> "Tables":
         return Tables(np.empty((0, factors)), *[np.empty(0, np.int64)] * 6)
 
-    def find_pairs(self, a: Ints, b: Ints) -> Ints:
-        """The place of each pair of rows, in either order, or -1."""
-        known, asked = _pair_keys(self.run_a, self.run_b), _pair_keys(a, b)
-        if not len(known):
-            return np.full(len(asked), -1)
-        order = np.argsort(known)
-        nearest = order[np.minimum(np.searchsorted(known, asked, sorter=order), len(known) - 1)]
-        return np.where(known[nearest] == asked, nearest, -1)
+    def pair_finder(self) -> Callable[[Ints, Ints], Ints]:
+        """A function that gives the place of each pair of rows, in either order, or -1. Making it sorts all pairs."""
+        known = np.append(_pair_keys(self.run_a, self.run_b), np.iinfo(np.int64).max)
+        order = np.argsort(known, kind="stable")
+        known = known[order]
 
-    def with_runs(self, codes: NDArray[np.float64], sample_runs: Ints, draws: Ints) -> "Tables":
-        """The tables for a design with these distinct runs, of which the new ones are appended."""
+        def find(a: Ints, b: Ints) -> Ints:
+            nearest = np.searchsorted(known, asked := _pair_keys(a, b))
+            return np.where(known[nearest] == asked, order[nearest], -1)
+
+        return find
+
+    def with_runs(self, codes: Floats, sample_runs: Ints, draws: Ints) -> "Tables":
+        """The tables for a design with these runs, of which the new ones are appended."""
         known = len(self.factor_values)
-        rows = np.arange(len(codes))
+        rows, values = np.arange(len(codes)), codes
         if not np.array_equal(codes[:known], self.factor_values):
             both = np.concatenate([self.factor_values, codes])
             _, first, inverse = np.unique(both, axis=0, return_index=True, return_inverse=True)
-            rows = first[inverse.ravel()[known:]]
-            rows[rows >= known] = known + np.arange(np.count_nonzero(rows >= known))
-        values = np.concatenate([self.factor_values, codes[rows >= known]])
+            first = first[inverse.ravel()[known:]]
+            stays = np.union1d(np.arange(known), first)
+            rows, values = np.searchsorted(stays, first), both[stays]
         return self._replace(factor_values=values, run_rows=rows, sample_runs=sample_runs, draws=draws)
 
-    def with_pairs(self, pairs: Ints, runs_per_block: int) -> "Tables":
-        """The tables for these pairs of runs. New ones are appended block by block, so a tile reads few."""
-        rows = np.sort(np.where(pairs == OBSERVED_RUN, OBSERVED_RUN, self.run_rows[pairs]), axis=1)
-        places = self.find_pairs(rows[:, 0], rows[:, 1])
-        new = rows[places < 0]
-        new = new[np.lexsort((new[:, 0], new[:, 1], new[:, 0] // runs_per_block, new[:, 1] // runs_per_block))]
+    def with_pairs(self, pairs: Ints, runs_per_block: int, held_runs: int) -> "Tables":
+        """The tables for these pairs of runs. New ones are appended in the order in which they are best computed.
+
+        That is a sweep through the blocks, with up to `held_runs` runs in memory for their far partners. If more
+        runs have such partners, as when all pairs are needed, further sweeps follow.
+        """
+        a, b = np.append(self.run_rows, OBSERVED_RUN)[pairs.T]
+        a, b = np.minimum(a, b), np.maximum(a, b)
+        found = self.pair_finder()(a, b) if len(self.run_a) else np.full(len(a), -1)
+        a, b, blocks = a[found < 0], b[found < 0], len(self.factor_values) // runs_per_block + 2
+        is_far = (b // runs_per_block - a // runs_per_block > 1) & (a != OBSERVED_RUN)
+        is_held = np.bincount(a[is_far], minlength=len(self.factor_values)) > 0
+        sweep = np.where(is_far, ((is_held.cumsum() - 1) // held_runs)[a], 0)
+        order = np.argsort((sweep * blocks + b // runs_per_block) * blocks + a // runs_per_block, kind="stable")
         return self._replace(
-            run_a=np.concatenate([self.run_a, new[:, 0]]),
-            run_b=np.concatenate([self.run_b, new[:, 1]]),
-            pair_rows=np.concatenate([np.sort(places[places >= 0]), len(self.run_a) + np.arange(len(new))]),
+            run_a=np.concatenate([self.run_a, a[order]]),
+            run_b=np.concatenate([self.run_b, b[order]]),
+            pair_rows=np.concatenate([np.sort(found[found >= 0]), len(self.run_a) + np.arange(len(a))]),
         )
 
 
 def _pair_keys(a: Ints, b: Ints) -> Ints:
-    return (np.maximum(a, b).astype(np.int64) << 32) + np.minimum(a, b)
+    return (np.minimum(a, b).astype(np.int64) << 32) + np.maximum(a, b)
 
 
 def write_tables(store: Store, tables: Tables) -> None:
     """One file holds them all, so that a kill can't leave half a table. The arrays are for other readers."""
-    buffer = io.BytesIO()
-    np.savez(buffer, **tables._asdict())
-    store.update_file(_FILE, buffer.getvalue())
+    write_archive(store, _FILE, tables._asdict())
     store.put("factor_values", ("run", "factor"), tables.factor_values)
     store.put("run_a", ("pair",), tables.run_a)
     store.put("run_b", ("pair",), tables.run_b)
 
 
 def read_tables(store: Store) -> Tables:
+    if (arrays := read_archive(store, _FILE)).keys() != set(Tables._fields):
+        raise store.damage(_FILE)
+    return Tables(**arrays)
+
+
+def write_archive(store: Store, file: str, arrays: Mapping[str, Any]) -> None:
+    np.savez(buffer := io.BytesIO(), **arrays)
+    store.update_file(file, buffer.getvalue())
+
+
+def read_archive(store: Store, file: str) -> dict[str, Any]:
+    """The arrays of an .npz file, which checks itself; none if it is absent or damaged."""
     try:
-        with np.load(io.BytesIO(store.read_file(_FILE) or b"")) as arrays:  # a zip file checks itself
-            return Tables(**arrays)
+        with np.load(io.BytesIO(store.read_file(file) or b"")) as arrays:
+            return dict(arrays)
     except (ValueError, TypeError, EOFError, NotImplementedError, BadZipFile):
-        raise store.damage(_FILE) from None
+        return {}

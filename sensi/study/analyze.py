@@ -1,24 +1,46 @@
 """More methods or metrics on a stored study, without its spec, its files or any simulation."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
+from sensi.cluster.connect import Placement
 from sensi.errors import InputError, under
 from sensi.inputs.schema import parse
+from sensi.models.base import Doubt, Model, RunValues
 from sensi.sensitivity.analysis import Analysis
 from sensi.sensitivity.designs.table import Table, table_sample
+from sensi.store.contents import output_names
 from sensi.store.files import checksum
+from sensi.study.launch import launched
 from sensi.study.observed import Observed
+from sensi.study.plan import Plan
 from sensi.study.prepare import Prepared, checked_metrics, make_transport, sample_of
+from sensi.study.progress import Monitor
+from sensi.study.recording import job_for
 from sensi.study.result import Result
-from sensi.study.run.launch import Watcher
-from sensi.study.run.planner import plan, require_no_simulation
-from sensi.study.run.start import Placement, start
+from sensi.study.running import connected, estimate, finish
 from sensi.study.spec import Distance
+from sensi.study.tasks.job import Job
+from sensi.study.tasks.maps import Terms
+
+
+class StoredModel(Model):
+    """What a store knows of its model: the names of what it gave, and nothing with which to simulate."""
+
+    can_simulate, seconds_per_run = False, 0.0
+
+    def __init__(self, result: Result) -> None:
+        super().__init__(result.network, result.times, tuple(output_names(result._store, result._record)))
+        self.doubts = tuple(Doubt(check.name, check.text) for check in result._doubts)
+
+    def simulate(self, runs: RunValues, store: str) -> NoReturn:
+        raise InputError(
+            f"{store} lacks fields that this needs: they weren't kept, or are unfinished or damaged. "
+            "Put the method under 'analysis' in the spec, and use sensi run."
+        )
 
 
 def analyze(
@@ -37,7 +59,14 @@ def analyze(
     study = _stored_study(result, methods, metrics, drop_failed)
     added = [method for method in study.methods if method in record.added_methods or method not in record.methods]
     _require_fields(result, study)
-    return start(study, (), store, Placement(**placement), Watcher(progress), added_methods=added)
+    monitor = Monitor(progress)
+    with (
+        connected(Placement(**placement), monitor) as cluster,
+        launched(study.name, result._store, cluster, monitor) as launch,
+    ):
+        estimate(launch, study)
+        finish(launch, added_methods=added)
+    return Result(store)
 
 
 def _stored_study(result: Result, methods: Sequence[str], metrics: Sequence[str], drop_failed: bool) -> Prepared:
@@ -51,7 +80,7 @@ def _stored_study(result: Result, methods: Sequence[str], metrics: Sequence[str]
     )
     if not np.array_equal(sample.runs, codes):
         raise InputError("these versions of SALib and SciPy draw another sample than the store's. Use sensi run.")
-    outputs = tuple(record.outputs)
+    outputs = (model := StoredModel(result)).outputs
     checked_metrics(tuple(methods), metrics, design, factors, outputs)  # first alone, so errors count from these
     all_methods = tuple(dict.fromkeys([*record.methods, *methods]))
     analysis = parse(Analysis, record.analysis | ({"drop_failed": True} if drop_failed else {}))
@@ -74,8 +103,7 @@ def _stored_study(result: Result, methods: Sequence[str], metrics: Sequence[str]
         analysis=analysis,
         methods=all_methods,
         metrics=checked_metrics(all_methods, [*record.metrics, *metrics], design, factors, outputs),
-        outputs=outputs,
-        model=None,
+        model=model,
         distance=distance,
         transport=make_transport(result.network, distance),
         observed=observed,
@@ -85,7 +113,8 @@ def _stored_study(result: Result, methods: Sequence[str], metrics: Sequence[str]
 
 def _require_fields(result: Result, study: Prepared) -> None:
     """Refuse before the store is touched."""
-    contents = result._contents
+    stored = Job(study, result._store, result._record, result._contents.tables)
     with under("methods"):
-        tables = contents.tables.with_pairs(study.pairs(), contents.runs_per_block)
-    require_no_simulation(plan(study, replace(contents, tables=tables), retry=False), result.path)
+        job = job_for(study, stored.store, study.sample.runs, study.pairs, 1, stored)
+    if any(call.key.name == "simulate" for call in Plan(job, Terms()).calls()):
+        study.model.simulate({}, result.path)

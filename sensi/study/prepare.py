@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -43,8 +44,7 @@ class Prepared:
     analysis: Analysis
     methods: tuple[str, ...]
     metrics: tuple[str, ...]
-    outputs: tuple[str, ...]
-    model: Model | None  # None when a store is only analysed
+    model: Model
     distance: Distance
     transport: Transport
     observed: Observed | None
@@ -58,6 +58,20 @@ class Prepared:
     def run_bytes(self) -> int:
         return 8 * len(self.times) * len(self.network.cell_lengths)
 
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        return self.model.outputs
+
+    @property
+    def needed_outputs(self) -> list[str]:
+        """Those that every run must have, even one that was stored before the model gave them."""
+        named = {*self.model.own_outputs, *(method.partition(":")[2] for method in self.methods)}
+        return [name for name in self.outputs if name in named]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "pairs"}  # workers have the tables
+
+    @cached_property
     def pairs(self) -> NDArray[np.int64]:
         pairs = pairs_needed(self.sample, self.methods, self.outputs)
         if self.observed is None:
@@ -114,7 +128,6 @@ def prepare(data: Mapping[str, Any], folder: Path) -> Prepared:
         analysis=spec.analysis,
         methods=methods,
         metrics=metrics,
-        outputs=model.outputs,
         model=model,
         distance=spec.distance,
         transport=transport,
@@ -122,7 +135,7 @@ def prepare(data: Mapping[str, Any], folder: Path) -> Prepared:
         kept_runs=spec.store.kept_runs,
     )
     with under("analysis"):
-        prepared.pairs()  # refuses too many, and methods that the sample doesn't suit
+        _ = prepared.pairs  # refuses too many, and methods that the sample doesn't suit
     return prepared
 
 

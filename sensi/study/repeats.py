@@ -46,7 +46,6 @@ def prepare_repeats(data: Mapping[str, Any], folder: Path) -> list[Repeat]:
 def prepare_finer(data: Mapping[str, Any], study: Prepared) -> Repeat:
     """The same runs with every cell cut in two, and nothing else changed."""
     network, model = study.network, study.model
-    assert model is not None
     try:
         if not model.follows_the_cells:
             raise InputError("this model can't be given other cells. Compare two studies of your own instead.")

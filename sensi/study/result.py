@@ -1,37 +1,17 @@
-"""A stored study, as tables and lazy arrays."""
+"""A stored study with the checks on it, as users get it."""
 
 import warnings
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from sensi.errors import InputError, StudyError, did_you_mean
-from sensi.inputs.schema import parse_typed
-from sensi.network.network import Network
-from sensi.network.record import from_record
-from sensi.sensitivity.analysis import Estimate
-from sensi.sensitivity.designs.base import Design
-from sensi.sensitivity.designs.registry import DESIGNS
-from sensi.sensitivity.factors import FACTORS, Factor
-from sensi.store.chunks import Receipt, read_chunk, read_receipts
-from sensi.store.contents import Contents
-from sensi.store.estimates import from_document
-from sensi.store.files import Store
-from sensi.store.maps import read_maps
-from sensi.store.record import FINER, FINER_PATH
-from sensi.store.tables import OBSERVED_RUN, read_tables
-from sensi.study.checks.check import FIXING, Check
+from sensi.study.checks.check import Check
 from sensi.study.checks.numerics import numerical_checks
 from sensi.study.checks.sampling import sampling_checks
 from sensi.study.checks.traffic import traffic_checks
-from sensi.study.ranking import ranking_of
-
-if TYPE_CHECKING:
-    import xarray as xr
+from sensi.study.stored import Stored
+from sensi.study.summary import as_html, as_text
 
 
 def open_result(store: str | Path) -> "Result":
@@ -42,137 +22,8 @@ def open_result(store: str | Path) -> "Result":
     return result
 
 
-class Result:
+class Result(Stored):
     """Everything is read on first use and checked against its checksum; damage raises StudyError."""
-
-    def __init__(self, store: str | Path) -> None:
-        self._store = Store(store)
-        self._record = self._store.read_record()
-
-    @property
-    def path(self) -> str:
-        return self._store.url
-
-    @property
-    def name(self) -> str:
-        return self._record.name
-
-    @property
-    def complete(self) -> bool:
-        return self._record.state == "complete"
-
-    @property
-    def record(self) -> dict[str, Any]:
-        """The spec, seed, versions, audit, mass and timing: the attributes of the store."""
-        return dict(vars(self._record))
-
-    @property
-    def times(self) -> NDArray[np.float64]:
-        return np.array(self._record.times)
-
-    @cached_property
-    def network(self) -> Network:
-        return from_record(self._store.get_document("network", self._record))
-
-    @cached_property
-    def runs(self) -> pd.DataFrame:
-        """By run, a column per factor. Run 0 is the nominal run."""
-        codes = self._contents.tables.factor_values[self._contents.tables.run_rows]
-        columns = {
-            name: [law.decode(code) for code in column.tolist()]
-            for (name, law), column in zip(self._factors.items(), codes.T, strict=True)
-        }
-        return pd.DataFrame(columns, index=pd.RangeIndex(len(codes), name="run"))
-
-    @cached_property
-    def fields(self) -> "xr.DataArray":
-        """Lazy densities (run, time, cell) of the runs whose fields are kept; NaN for unfinished or failed runs."""
-        import dask.array as da
-        import xarray as xr
-
-        contents, size = self._contents, self._record.runs_per_block
-        total, rows = len(contents.tables.factor_values), contents.tables.run_rows[: self._record.kept_runs]
-        chunks = da.core.normalize_chunks((size, -1, -1), (total, len(self.times), len(self.network.cell_lengths)))
-        read = partial(_read_block, self._store, size, contents.blocks)
-        array = da.map_blocks(read, chunks=chunks, meta=np.empty((0, 0, 0)), token="read-fields")
-        array = array[: len(rows)] if np.array_equal(rows, np.arange(len(rows))) else array[rows]
-        coordinates = {"run": np.arange(len(rows)), "time": self.times}
-        return xr.DataArray(array, coordinates, ("run", "time", "cell"), "density")
-
-    @cached_property
-    def outputs(self) -> "xr.Dataset":
-        """The model's scalar outputs (run, time), such as vehicle_hours, delay and throughput."""
-        import xarray as xr
-
-        values = self._contents.outputs()
-        arrays = {name: (("run", "time"), values[..., place]) for place, name in enumerate(self._record.outputs)}
-        return xr.Dataset(arrays, {"run": np.arange(len(values)), "time": self.times})
-
-    @cached_property
-    def distances(self) -> pd.DataFrame:
-        """run_a, run_b, time, metric, distance. All are divided by one mass, `record["mass"]`."""
-        return self._distance_table(observed=False)
-
-    def to_nominal(self, metric: str = "wasserstein") -> pd.DataFrame:
-        """Each run's distance to the nominal run, with a column per output time."""
-        if metric not in self._record.metrics:
-            raise InputError(f"this study has no metric '{metric}'. {did_you_mean(metric, self._record.metrics)}")
-        tables = self._contents.tables
-        rows = tables.run_rows[1:]
-        values = self._contents.distances(metric)[tables.find_pairs(np.zeros_like(rows), rows)]
-        runs, times = pd.RangeIndex(len(rows) + 1, name="run"), pd.Index(self.times, name="time")
-        return pd.DataFrame(np.concatenate([np.zeros((1, len(times))), values]), runs, times)
-
-    @property
-    def draws(self) -> NDArray[np.int64]:
-        """The runs that are plain random draws of all factors, with repeats. Sweeps and scenarios have none."""
-        return self._contents.tables.draws
-
-    @cached_property
-    def fit(self) -> pd.DataFrame:
-        """Runs by their mean Wasserstein distance to the observed field, nearest first, with their factors."""
-        if self._record.observed_by_road is None:
-            raise InputError("this study has no observed field. Give one with observed: {path: FILE}.")
-        table = self._distance_table(observed=True).query("metric == 'wasserstein'")
-        distance = table.groupby("run_b")["distance"].mean().rename_axis("run").sort_values(kind="stable")
-        return pd.concat([distance.to_frame(), self.runs.loc[distance.index]], axis=1)
-
-    @property
-    def indices(self) -> pd.DataFrame:
-        """method, statistic, factor, time, value, low, high. NaN where there is no variation."""
-        return self._estimates.indices
-
-    @property
-    def overall(self) -> pd.DataFrame:
-        """The indices over the whole period: the columns of `indices`, without time."""
-        return self._estimates.overall
-
-    def ranking(self, method: str | None = None) -> pd.DataFrame:
-        """The factors by one method's main statistic over the whole period. The study's first method by default."""
-        if method is not None and method not in self._record.methods:
-            raise InputError(f"this study has no method '{method}'. {did_you_mean(method, self._record.methods)}")
-        return ranking_of(self.overall, method)
-
-    @property
-    def convergence(self) -> pd.DataFrame:
-        """`overall` on the first rows of the sample, by their number in the column `samples`."""
-        return self._estimates.convergence
-
-    @property
-    def diagnostics(self) -> pd.DataFrame:
-        """method, name, time, value; a time of NaN is the whole period."""
-        return self._estimates.diagnostics
-
-    @property
-    def notes(self) -> list[str]:
-        """What to know before trusting the indices."""
-        record = self._record
-        if not self.complete:
-            return [*record.warnings, self._incompleteness()]
-        notes = [*record.warnings, *(doubt.text for doubt in self._doubts), *self._estimates.notes]
-        if record.mass == 0:
-            notes.append("The nominal run has no vehicles, so distances are totals and not per vehicle.")
-        return [*notes, record.stopping] if record.stopping else notes
 
     @property
     def checks(self) -> pd.DataFrame:
@@ -187,32 +38,6 @@ class Result:
         return pd.DataFrame(rows, columns=["name", "passed", "text"])
 
     @cached_property
-    def failures(self) -> pd.DataFrame:
-        """The runs that failed: their error, and their factors."""
-        errors = pd.Series(self._contents.failures(), dtype=str, name="error")
-        return pd.concat([errors.to_frame(), self.runs.loc[errors.index]], axis=1).rename_axis("run")
-
-    @cached_property
-    def maps(self) -> "xr.Dataset":
-        """Per time and road: `nominal` density, its `spread` (standard deviation) over the runs, and each factor's
-        `effect`, the mean absolute change in vehicles when that factor alone is redrawn."""
-        import xarray as xr
-
-        self._require_completion()
-        maps, place = read_maps(self._store, self._record), ("time", "road")
-        arrays = {
-            "nominal": (place, maps.nominal),
-            "spread": (place, maps.spread),
-            "effect": (("factor", *place), maps.effect),
-        }
-        coordinates = {
-            "time": self.times,
-            "road": self.network.roads.index.to_numpy(),
-            "factor": maps.mapped_factor,
-        }
-        return xr.Dataset(arrays, coordinates, {"draws": int(maps.draws[0])})
-
-    @cached_property
     def repeats(self) -> dict[str, "Result"]:
         """The result for each value under the spec's `repeat`, by a label such as "network.size=3"."""
         return {
@@ -220,14 +45,10 @@ class Result:
         }
 
     def __repr__(self) -> str:
-        from sensi.study.summary import as_text
-
-        return as_text(self)
+        return as_text(self, self._checks)
 
     def _repr_html_(self) -> str:
-        from sensi.study.summary import as_html
-
-        return as_html(self)
+        return as_html(self, self._checks)
 
     @cached_property
     def _checks(self) -> list[Check]:
@@ -236,80 +57,3 @@ class Result:
         checks = [*sampling_checks(self), *traffic_checks(self), *self._doubts, *numerical_checks(self)]
         said = {check.text for check in checks}
         return checks + [Check("Note", None, note) for note in self.notes if note not in said]
-
-    @cached_property
-    def _doubts(self) -> list[Check]:
-        stored = self._store.get_document("doubts", self._record) if "doubts" in self._record.checksums else []
-        return [Check(name, False, text, FIXING) for name, text in stored]
-
-    @cached_property
-    def _finer(self) -> "Result | None":
-        """The same study in smaller cells: from this launch, or from an earlier one of the same size and method."""
-        own, other = self._record, Store(f"{self.path}/{FINER_PATH}").find_record()
-        if other is None:
-            return None
-        still_holds = (other.finished_samples, other.methods[:1]) == (own.finished_samples, own.methods[:1])
-        return Result(f"{self.path}/{FINER_PATH}") if FINER in own.repeats or still_holds else None
-
-    @cached_property
-    def _largest_l1(self) -> float:
-        """Of any run from the nominal one."""
-        return float(np.nanmax(self.to_nominal("l1").to_numpy()))
-
-    @cached_property
-    def _design(self) -> Design:
-        return parse_typed(DESIGNS, self._record.design)
-
-    @cached_property
-    def _factors(self) -> dict[str, Factor]:
-        return {name: parse_typed(FACTORS, law) for name, law in self._record.factors.items()}
-
-    @cached_property
-    def _contents(self) -> Contents:
-        store, record = self._store, self._record
-        receipts = read_receipts(store, "blocks"), read_receipts(store, "tiles")
-        contents = Contents(store, read_tables(store), record.runs_per_block, record.pairs_per_tile, *receipts)
-        if self.complete and not contents.is_whole(record.metrics, record.kept_runs):
-            raise store.damage("a receipt under record/")
-        return contents
-
-    @cached_property
-    def _estimates(self) -> Estimate:
-        self._require_completion()
-        return from_document(self._store.get_document("estimates", self._record))
-
-    def _require_completion(self) -> None:
-        if not self.complete:
-            raise StudyError(self._incompleteness())
-
-    def _incompleteness(self) -> str:
-        cause = f" It failed: {self._record.error}" if self._record.error else " Run the study again to finish it."
-        return f"{self.path} is incomplete, so it has no indices.{cause}"
-
-    def _distance_table(self, observed: bool) -> pd.DataFrame:
-        tables, times = self._contents.tables, self.times
-        run_of_row = np.full(len(tables.factor_values) + 1, OBSERVED_RUN)  # the last entry is the observation's
-        run_of_row[tables.run_rows] = np.arange(len(tables.run_rows))
-        places = tables.pair_rows[(tables.run_a[tables.pair_rows] == OBSERVED_RUN) == observed]
-        a, b = np.sort([run_of_row[tables.run_a[places]], run_of_row[tables.run_b[places]]], axis=0)
-        order = np.lexsort((b, a))
-        keys = {
-            "run_a": a[order].repeat(len(times)),
-            "run_b": b[order].repeat(len(times)),
-            "time": np.tile(times, len(a)),
-        }
-        frames = [
-            pd.DataFrame(
-                {
-                    **keys,
-                    "metric": metric,
-                    "distance": self._contents.distances(metric)[places[order]].ravel(),
-                }
-            )
-            for metric in self._record.metrics
-        ]
-        return pd.concat(frames).dropna().reset_index(drop=True)
-
-
-def _read_block(store: Store, size: int, receipts: dict[int, Receipt], block_id: Any = None) -> NDArray[np.float64]:
-    return read_chunk(store, "fields", block_id[0], size, receipts.get(block_id[0], Receipt()))

@@ -35,7 +35,7 @@ def describe_store(url: str) -> tuple[str, bool]:
 def _require_chunks(contents: Contents) -> None:
     """Only that they are there. A launch checks what they hold."""
     store = contents.store
-    claimed = [(name, index) for receipts in contents.receipts for index, one in receipts.items() for name in one.rows]
+    claimed = [(name, index) for index, one in [*contents.blocks.items(), *contents.tiles.items()] for name in one.rows]
     present = {f"{name}/{file}" for name in {name for name, _ in claimed} for file in store.list(name)}
     for name, index in claimed:
         if chunk_file(store, name, index) not in present:
@@ -47,7 +47,7 @@ def _counts(result: Result) -> list[str]:
     if result.complete:
         _require_chunks(contents)
     runs = contents.runs_done("outputs")[contents.tables.run_rows]
-    pairs = contents.pairs_done(*record.metrics)[contents.tables.pair_rows]
+    pairs = contents.pairs_done()[contents.tables.pair_rows]
     failed = f", {len(failures):,} failed" if (failures := contents.failures()) else ""
     lines = [
         f"  runs    {runs.sum():,} of {len(runs):,}{failed}",

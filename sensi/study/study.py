@@ -9,6 +9,7 @@ from typing import Any
 from dask.system import CPU_COUNT
 from distributed import Client
 
+from sensi.cluster.connect import Placement
 from sensi.errors import InputError
 from sensi.inputs.yamlfile import Document, read_yaml
 from sensi.models.lwr import LWR
@@ -16,12 +17,13 @@ from sensi.network.network import Network
 from sensi.sensitivity.analysis import Analysis
 from sensi.sensitivity.designs.base import Design
 from sensi.sensitivity.factors import Factor
+from sensi.study.forecast import Forecast, forecast, new_calls
+from sensi.study.graph import Graph, graph_of, next_wave
 from sensi.study.prepare import prepare
+from sensi.study.progress import Monitor
 from sensi.study.repeats import prepare_finer, prepare_repeats
 from sensi.study.result import Result
-from sensi.study.run.forecast import Forecast, forecast
-from sensi.study.run.launch import Watcher
-from sensi.study.run.start import Placement, start
+from sensi.study.running import run
 from sensi.study.spec import key_parts, overridden, plain
 from sensi.study.submission import Submission
 
@@ -89,6 +91,10 @@ class Study:
         studies = [self._study, *(repeat.study for repeat in self._repeats if repeat.study)]
         return forecast(studies, workers or CPU_COUNT)
 
+    def graph(self, workers: int | None = None) -> Graph:
+        wave = next_wave(new_calls(self._study, workers or CPU_COUNT), 0, workers or CPU_COUNT)
+        return graph_of([call for call, _ in wave], "", "0", {})
+
     def run(
         self,
         out: str | Path,
@@ -106,11 +112,11 @@ class Study:
         `scheduler` (with a folder of `tls` keys), or a `cluster` file.
         """
         placement = Placement(client=client, workers=workers, scheduler=scheduler, tls=tls, cluster=cluster)
-        return start(self._study, self._repeats, out, placement, Watcher(progress))
+        return run(self._study, self._repeats, out, placement, Monitor(progress))
 
     def submit(self, out: str | Path, *, progress: bool = False, **placement: Any) -> Submission:
         """As `run`, but return at once, with a handle to poll, wait for or cancel."""
-        return Submission(partial(start, self._study, self._repeats, out, Placement(**placement)), Watcher(progress))
+        return Submission(partial(run, self._study, self._repeats, out, Placement(**placement)), Monitor(progress))
 
     def __repr__(self) -> str:
         study = self._study

@@ -5,21 +5,21 @@ from collections.abc import Callable
 from concurrent.futures import CancelledError, Future, wait
 from typing import Any
 
+from sensi.study.progress import Monitor
 from sensi.study.result import Result
-from sensi.study.run.launch import Watcher
 
 
 class Submission:
     """Python waits for a submitted study before it exits; cancel it to leave sooner."""
 
-    def __init__(self, run: Callable[[Watcher], Result], watcher: Watcher) -> None:
-        self._watcher = watcher
+    def __init__(self, run: Callable[[Monitor], Result], monitor: Monitor) -> None:
+        self._monitor = monitor
         self._outcome: Future[Result] = Future()
         threading.Thread(target=self._run, args=(run,), name="sensi-study").start()
 
-    def _run(self, run: Callable[[Watcher], Result]) -> None:
+    def _run(self, run: Callable[[Monitor], Result]) -> None:
         try:
-            self._outcome.set_result(run(self._watcher))
+            self._outcome.set_result(run(self._monitor))
         except BaseException as error:
             self._outcome.set_exception(error)
 
@@ -28,7 +28,7 @@ class Submission:
 
         The state is starting, running, complete, failed or cancelled.
         """
-        status = self._watcher.status
+        status = self._monitor.status
         if not self.done():
             return status if status["state"] == "starting" else status | {"state": "running"}
         error = self._outcome.exception()
@@ -44,7 +44,7 @@ class Submission:
 
     def cancel(self) -> None:
         """Stop, and return once the store is free. Finished work stays there for the next launch."""
-        self._watcher.cancelled.set()
+        self._monitor.cancelled.set()
         wait([self._outcome])
 
     def __repr__(self) -> str:

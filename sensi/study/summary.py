@@ -1,14 +1,12 @@
 """A result in a few tables: for the terminal, and for a notebook."""
 
 from html import escape
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from sensi.study.checks.check import Check
+from sensi.study.stored import Stored
 from sensi.wording import counted, decimals_for, interval
-
-if TYPE_CHECKING:
-    from sensi.study.result import Result
 
 _SHOWN_FACTORS = 15
 _SHOWN_TIMES = 6
@@ -18,21 +16,21 @@ _NOTED = ("Resolution", "Traffic", "Note")  # the other checks that only inform 
 Section = tuple[str, pd.DataFrame | None]
 
 
-def as_text(result: "Result") -> str:
-    parts = [title if table is None else f"{title}\n{_aligned(table)}" for title, table in _sections(result)]
+def as_text(result: Stored, checks: list[Check]) -> str:
+    parts = [title if table is None else f"{title}\n{_aligned(table)}" for title, table in _sections(result, checks)]
     return "\n\n".join(parts)
 
 
-def as_html(result: "Result") -> str:
+def as_html(result: Stored, checks: list[Check]) -> str:
     parts = [
         f"<p>{escape(title)}</p>{'' if table is None else table.to_html(index=False, border=0, justify='left')}"
-        for title, table in _sections(result)
+        for title, table in _sections(result, checks)
     ]
     # These classes keep a notebook from typesetting a name such as $x_1$.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
-def _sections(result: "Result") -> list[Section]:
+def _sections(result: Stored, checks: list[Check]) -> list[Section]:
     if not result.complete:
         return [(f"{result.name}: {note}", None) for note in result.notes]
     record = result.record
@@ -58,15 +56,13 @@ def _sections(result: "Result") -> list[Section]:
         audit = record["audit"]
         text = f"HiGHS solved {counted(audit['audited'], 'distance')} again; the largest relative disagreement is "
         sections.append((f"{text}{audit['largest_disagreement']:.1e}.", None))
-    remarks = [f"Note: {check.text}" for check in result._checks if check.passed is None and check.name in _NOTED]
-    remarks += [
-        f"{check.name}: {check.text}" for check in result._checks if check.name == "Resolution" and check.passed
-    ]
-    remarks += [f"Failed check, {check.name.lower()}: {check.text}" for check in result._checks if check.failed]
+    remarks = [f"Note: {check.text}" for check in checks if check.passed is None and check.name in _NOTED]
+    remarks += [f"{check.name}: {check.text}" for check in checks if check.name == "Resolution" and check.passed]
+    remarks += [f"Failed check, {check.name.lower()}: {check.text}" for check in checks if check.failed]
     return sections + [(remark, None) for remark in remarks]
 
 
-def method_table(result: "Result", method: str) -> tuple[str, pd.DataFrame]:
+def method_table(result: Stored, method: str) -> tuple[str, pd.DataFrame]:
     rows = result.overall[result.overall["method"] == method]
     ranked = list(dict.fromkeys([*result.ranking(method)["factor"], *rows["factor"]]))
     table = pd.DataFrame({"factor": ranked[:_SHOWN_FACTORS]})
@@ -80,7 +76,7 @@ def method_table(result: "Result", method: str) -> tuple[str, pd.DataFrame]:
     return f"Method '{method}' over the whole period, with {intervals}{shown}", table
 
 
-def _over_time(result: "Result") -> Section:
+def _over_time(result: Stored) -> Section:
     ranking, times = result.ranking().head(_SHOWN_FACTORS), result.times
     method, statistic = result.record["methods"][0], ranking["statistic"].iloc[0] if len(ranking) else ""
     rows = result.indices[(result.indices["method"] == method) & (result.indices["statistic"] == statistic)]

@@ -7,7 +7,7 @@ import psutil
 import pytest
 
 import sensi
-from sensi.cluster.preflight import Ticket, versions
+from sensi.cluster.preflight import Preflight, versions
 from sensi.cluster.workers import own_dashboard, own_scheduler
 from sensi.inputs.urls import redact
 from tests.browser import browser_page
@@ -53,7 +53,7 @@ def test_the_dashboard_follows_a_live_study_on_loopback_only(slow_study, tmp_pat
 @pytest.mark.parametrize("name", ["Sensi", "Python", "zarr"])
 def test_a_worker_with_other_versions_is_refused(tmp_path, name):
     with pytest.raises(sensi.StudyError, match=f"has {name} .* and the client 0.0"):
-        Ticket(str(tmp_path), "token", versions() | {name: "0.0"}).verify()
+        Preflight(str(tmp_path), "token", versions() | {name: "0.0"}).verify()
 
 
 def test_credentials_are_masked_and_refused_in_a_url(monkeypatch):

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from sensi.study.run.forecast import choose_layout
+from sensi.study.sizes import chunk_sizes
 
 
 def pieces(threads, runs, run_seconds, pairs, pair_seconds):
@@ -14,7 +14,7 @@ def pieces(threads, runs, run_seconds, pairs, pair_seconds):
         times=[1],
         run_bytes=100_000,
     )
-    block, tile = choose_layout(study, runs, pairs, threads)
+    block, tile = chunk_sizes(study, runs, pairs, threads)
     return runs / block, pairs / tile
 
 

@@ -1,14 +1,11 @@
 """Whether the distances and the model's own numbers hold."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from sensi.sensitivity.verdicts import rivals
 from sensi.study.checks.check import EVERY_VERDICT, Check
+from sensi.study.stored import Stored
 from sensi.wording import amount, counted, percent
-
-if TYPE_CHECKING:
-    from sensi.study.result import Result
 
 _NEGATIVE_TYPE_LIMIT = 0.01
 _REPEATABLE = 1e-6  # single precision may differ by less, when sums are taken in another order
@@ -17,7 +14,7 @@ _RESOLVED = 0.02  # of a share; for another statistic, of its largest value
 _SAMPLING_ONLY = "Intervals cover sampling only, and not errors of the model, its cells or the inputs' ranges."
 
 
-def numerical_checks(result: "Result") -> Iterator[Check]:
+def numerical_checks(result: Stored) -> Iterator[Check]:
     record = result._record
     if (audit := record.audit)["audited"]:
         yield Check(
@@ -47,7 +44,7 @@ def numerical_checks(result: "Result") -> Iterator[Check]:
         yield Check("Simulation", None, f"Every run used the same {cells} and the same time steps, of at most {step}.")
 
 
-def _repeatability(result: "Result") -> Iterator[Check]:
+def _repeatability(result: Stored) -> Iterator[Check]:
     if (again := result._contents.blocks[0].facts.get("second_run")) is None:
         if result._record.spec["model"]["type"] in ("python", "command"):
             text = "An earlier version of Sensi began this store, and didn't test whether the model is random."
@@ -73,12 +70,12 @@ def _repeatability(result: "Result") -> Iterator[Check]:
     yield Check("Randomness", False, text, EVERY_VERDICT)
 
 
-def nominal_is_nearly_empty(result: "Result") -> bool:
+def nominal_is_nearly_empty(result: Stored) -> bool:
     """A run's stored L1 distance from the nominal one is the ratio of their masses, give or take 1."""
     return result.complete and bool(result._record.mass) and result._largest_l1 > _NEARLY_EMPTY
 
 
-def _nominal_run(result: "Result") -> Iterator[Check]:
+def _nominal_run(result: Stored) -> Iterator[Check]:
     if nominal_is_nearly_empty(result):
         mass, most = result.record["mass"], result._largest_l1
         yield Check(
@@ -90,7 +87,7 @@ def _nominal_run(result: "Result") -> Iterator[Check]:
         )
 
 
-def _resolution(result: "Result") -> Check:
+def _resolution(result: Stored) -> Check:
     finer, coarse = result._finer, result.ranking().dropna(subset="value")
     if finer is None:
         can_refine = result._record.spec["model"]["type"] in ("lwr", "python")

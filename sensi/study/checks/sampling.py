@@ -1,7 +1,6 @@
 """Whether the runs are enough, and of the right kind, for their indices to mean what they say."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,16 +10,14 @@ from sensi.sensitivity.analysis import LEADING_STATISTIC
 from sensi.sensitivity.factors import Factor
 from sensi.sensitivity.support import FEWEST_CHANGES, Shortfall, seldom_together, shortfalls
 from sensi.study.checks.check import EVERY_VERDICT, FIXING, Check
+from sensi.study.stored import Stored
 from sensi.wording import counted, shown
-
-if TYPE_CHECKING:
-    from sensi.study.result import Result
 
 _NAMED = 3
 _SLIGHT = 0.01  # of a method's largest index: one near 0 has so narrow an interval that it may leave it harmlessly
 
 
-def sampling_checks(result: "Result") -> Iterator[Check]:
+def sampling_checks(result: Stored) -> Iterator[Check]:
     contents, design, factors = result._contents, result._design, result._factors
     tables, failed = contents.tables, contents.failed_runs()
     dropped = (
@@ -40,13 +37,13 @@ def sampling_checks(result: "Result") -> Iterator[Check]:
     yield from _convergence(result.convergence, is_supported=not lacking)
 
 
-def _ids_taken_for_numbers(result: "Result") -> set[str]:
+def _ids_taken_for_numbers(result: Stored) -> set[str]:
     model, factors = result._record.spec["model"], result._factors
     ids = standing_for_ids(model if model["type"] == "lwr" else None) & factors.keys()
     return {name for name in ids if factors[name].ordered and factors[name].value_count > 2}
 
 
-def unseen_pairs(result: "Result") -> dict[str, str]:
+def unseen_pairs(result: Stored) -> dict[str, str]:
     rows = len(result._design.blocks_for(result._contents.tables.sample_runs, 0))
     return seldom_together(result._factors, rows)
 
@@ -60,7 +57,7 @@ def describe_shortfalls(lacking: Sequence[Shortfall], factors: Mapping[str, Fact
     return ", ".join(clauses) + f", and {len(lacking) - _NAMED:,} more in too few" * (len(lacking) > _NAMED)
 
 
-def _changes(result: "Result", lacking: list[Shortfall]) -> Check:
+def _changes(result: Stored, lacking: list[Shortfall]) -> Check:
     if not lacking:
         text = f"Every input changed in {FEWEST_CHANGES} rows of the sample or more."
         for name, other in list(unseen_pairs(result).items())[:1]:

@@ -1,7 +1,7 @@
 """Whether the traffic of the built-in model is plausible, over all runs."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,12 +9,11 @@ from numpy.typing import NDArray
 from sensi.errors import some_of
 from sensi.network.network import Network
 from sensi.sensitivity.verdicts import TOTAL_STATISTICS
+from sensi.store.contents import Outputs
 from sensi.study.checks.check import EVERY_VERDICT, FIXING, Check
-from sensi.traffic.symptoms import AMOUNT, LATE, NEAR_JAM, ROADS, SYMPTOMS, WHOLE, WORST
+from sensi.study.stored import Stored
+from sensi.traffic.symptoms import AMOUNT, LATE, NEAR_JAM, ROADS, SHAPE, SYMPTOMS, WHOLE, WORST
 from sensi.wording import amount, counted, percent
-
-if TYPE_CHECKING:
-    from sensi.study.result import Result
 
 Array = NDArray[np.float64]
 
@@ -95,11 +94,12 @@ _RULES = {
 _MANY_TRAPPED = 5  # vehicles, however large the network
 
 
-def traffic_checks(result: "Result") -> Iterator[Check]:
+def traffic_checks(result: Stored) -> Iterator[Check]:
     if result._record.spec["model"]["type"] != "lwr":
         return
-    network, last = result.network, {name: values[:, -1].copy() for name, values in _outputs(result).items()}
-    symptoms = result._contents.symptoms()
+    network, last = result.network, {name: values[:, -1].copy() for name, values in Outputs(result._contents).items()}
+    is_examined = result._contents.runs_done("symptoms").any()
+    symptoms = result._contents.array("symptoms") if is_examined else np.full((len(last["queue"]), *SHAPE), np.nan)
     # Runs stored by the first release have only their outputs.
     queued = symptoms[:, SYMPTOMS.index("queued")]
     queued[:, AMOUNT], queued[:, WHOLE] = last["queue"], last["queue"] + last["entered"]
@@ -120,22 +120,18 @@ def traffic_checks(result: "Result") -> Iterator[Check]:
         yield Check("Traffic", None, text)
 
 
-def uncounted_queue(result: "Result") -> float:
+def uncounted_queue(result: Stored) -> float:
     """The longest queue outside, if no total index of this study would notice it. It is in no field."""
     totals = result.overall[result.overall["statistic"].isin(TOTAL_STATISTICS)]
     targets = {method.partition(":")[2] for method in totals["method"]}
     if result._record.spec["model"]["type"] != "lwr" or targets.intersection(_QUEUE_OUTPUTS):
         return 0.0
-    outputs = _outputs(result)
+    outputs = Outputs(result._contents)
     queue = outputs["queue"]
     return float(queue.max(where=queue > _NO_QUEUE * (queue + outputs["entered"]), initial=0.0))
 
 
-def _outputs(result: "Result") -> dict[str, Array]:
-    return dict(zip(result._record.outputs, np.moveaxis(result._contents.outputs(), -1, 0), strict=True))
-
-
-def _judged(symptom: str, items: Array, result: "Result") -> Check:
+def _judged(symptom: str, items: Array, result: Stored) -> Check:
     rule, network = _RULES[symptom], result.network
     is_examined = np.isfinite(items[:, AMOUNT])
     examined, draws = int(is_examined.sum()), result.draws if len(result.draws) else np.arange(len(items))

@@ -14,7 +14,7 @@ DEFAULT_CAP = 8192
 
 
 def _tolerance(study: Prepared) -> float | None:
-    return getattr(study.design, "tolerance", None) if study.model is not None else None
+    return getattr(study.design, "tolerance", None)
 
 
 def largest_samples(study: Prepared) -> int | None:
@@ -53,7 +53,7 @@ def next_step(study: Prepared, estimates: Estimate, failed: list[int]) -> tuple[
         return None, f"{missed} the cap of {cap:,} (max_samples)."
     try:
         grown = study.with_samples(2 * samples)
-        grown.pairs()
+        _ = grown.pairs
     except InputError as error:
         return None, f"{missed} a limit: {error.message}"
     return grown, f"Doubling, since {finding}, {limit}."

@@ -14,11 +14,16 @@ from sensi.network.record import from_record
 from sensi.store.chunks import failures_in, read_receipts
 from sensi.store.files import DamageError, Store, checksum, to_json
 from sensi.store.record import Record
+from sensi.study.growth import largest_samples
 from sensi.study.prepare import Prepared
-from sensi.study.run.growth import largest_samples
 
 _GROWTH_KEYS = {"samples", "tolerance", "max_samples"}
 _SOURCE = "source:"  # before the name of each of the model's source files
+_CODE_CHANGED = "The model's code changed between launches. Runs that had finished were kept as they were."
+_IMPORTS_UNWATCHED = (
+    "An earlier version of Sensi began this store, and didn't watch all the files that the model imports. "
+    "If you edited one of them before resuming, use a new store."
+)
 _SAID = {
     "selections": "roads or junctions under the names that the model uses",
     "scheme": "version of Sensi's numerical scheme",
@@ -26,23 +31,28 @@ _SAID = {
 }
 
 
-def identity_of(study: Prepared, old: Record | None = None) -> dict[str, str]:
-    """A hash for each part of the study, and for each of the model's source files."""
-    assert study.model is not None
+def identity_entries(study: Prepared, old: Record | None) -> dict[str, Any]:
+    """For the record: a hash for each part of the study and each of the model's source files, and any warnings."""
+    model, warnings = study.model, []
+    if old is not None:
+        warnings = [*old.warnings, *[_CODE_CHANGED] * bool(_changed_code(old, model))]
+        warnings += [_IMPORTS_UNWATCHED] * (not _records_sources(old) and len(model.sources) > 1)
     starters = {name: digest for name, digest in (old.identity if old else {}).items() if digest == MAY_CHANGE}
-    return _parts(study, study.model) | _digests(study.model) | starters
+    identity = _parts(study) | _digests(model) | starters
+    return {"identity": identity, "code": model.code, "warnings": list(dict.fromkeys(warnings))}
 
 
 def _digests(model: Model) -> dict[str, str]:
     return {_SOURCE + name: file.digest for name, file in model.sources.items()}
 
 
-def records_sources(record: Record) -> bool:
+def _records_sources(record: Record) -> bool:
     return "scheme" in record.identity  # the first release recorded neither
 
 
-def _parts(study: Prepared, model: Model) -> dict[str, str]:
+def _parts(study: Prepared) -> dict[str, str]:
     """Keys at their defaults are left out, so that a key added later changes no study's identity."""
+    model = study.model
     design = study.design.model_dump(mode="json", exclude=_GROWTH_KEYS | {"path"}, exclude_defaults=True)
     parts = {
         "network": _network_hash(study.network),
@@ -90,9 +100,9 @@ def _stored_parts(store: Store, record: Record, model: Model) -> dict[str, str]:
     return stored
 
 
-def changed_code(record: Record, model: Model) -> list[str]:
+def _changed_code(record: Record, model: Model) -> list[str]:
     """The source files that are new, gone or edited; or just "code", if other code or data do."""
-    present = _digests(model) if records_sources(record) else {}
+    present = _digests(model) if _records_sources(record) else {}
     stored = {name: digest for name, digest in record.identity.items() if name.startswith(_SOURCE)}
     pairs = {name: {stored.get(name), present.get(name)} for name in stored | present}
     edited = [name.removeprefix(_SOURCE) for name, pair in pairs.items() if len(pair) > 1 and MAY_CHANGE not in pair]
@@ -100,17 +110,18 @@ def changed_code(record: Record, model: Model) -> list[str]:
 
 
 def refuse_another_study(store: Store, record: Record, study: Prepared) -> None:
-    if study.model is None:
-        return
     other = "Choose another --out, or delete the store."
     stored = _stored_parts(store, record, study.model)
-    differing = [name for name, value in _parts(study, study.model).items() if stored.get(name, value) != value]
+    parts, named = _parts(study), record.spec["model"].get("outputs", [])
+    if set(named) < set(study.model.own_outputs):  # outputs may be added
+        parts["model"] = _hashed(study.model.identity | {"outputs": named})
+    differing = [name for name, value in parts.items() if stored.get(name, value) != value]
     if {"network", "model", "factors"}.intersection(differing):  # other selections follow from those
         differing = [name for name in differing if name != "selections"]
     if differing:
-        parts = ", ".join(_SAID.get(name, name) for name in differing)
-        raise InputError(f"{store.url} holds a different study: not the same {parts}. {other}")
-    if (edited := changed_code(record, study.model)) and not failures_in(read_receipts(store, "blocks")):
+        said = ", ".join(_SAID.get(name, name) for name in differing)
+        raise InputError(f"{store.url} holds a different study: not the same {said}. {other}")
+    if (edited := _changed_code(record, study.model)) and not failures_in(read_receipts(store, "blocks")):
         where = f" in {some_of(edited)}" * (edited != ["code"])
         raise InputError(f"{store.url} holds a different study: the model's code has changed{where}. {other}")
     most = largest_samples(study)

@@ -1,0 +1,91 @@
+"""What a study will cost, worked out before any run."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from sensi.models.base import shape_of
+from sensi.store.files import Store
+from sensi.study.graph import WAVE_BYTES, Call
+from sensi.study.plan import Plan
+from sensi.study.prepare import Prepared
+from sensi.study.recording import job_for
+from sensi.study.sizes import audits_for, chunk_sizes, held_blocks, pair_seconds, run_seconds
+from sensi.study.tasks.maps import mapped_at_once, terms_for
+from sensi.wording import counted, duration, paragraph, size
+
+_START_SECONDS = 6.0
+_ON_A_USUAL_WORKER = 1.9  # times as long as the kernels' estimates, which are for a fast core of an idle machine
+_WORKER_BYTES = 3.5e8
+_WORTH_A_WARNING = 0.25  # of the runs
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """The size of a study, and estimates of what it takes on `workers` cores of a recent machine."""
+
+    runs: int
+    pairs: int
+    times: int
+    cells: int
+    time_step: float | None
+    workers: int
+    seconds: float
+    memory_per_worker: float  # bytes
+    disk: float  # bytes
+    warnings: tuple[str, ...] = ()  # what is known to be wrong or wasteful before any run
+
+    def __str__(self) -> str:
+        step = f", time step {self.time_step:.4g}" if self.time_step else ""
+        return (
+            f"  runs     {self.runs:,} on {counted(self.cells, 'cell')}{step}\n"
+            f"  pairs    {self.pairs:,} at {counted(self.times, 'output time')}\n"
+            f"  time     about {duration(self.seconds)} on {counted(self.workers, 'worker')}\n"
+            f"  memory   about {size(self.memory_per_worker)} a worker\n"
+            f"  disk     about {size(self.disk)}"
+        ) + "".join(f"\n{paragraph(f'Warning: {text}')}" for text in self.warnings)
+
+
+def forecast(studies: Sequence[Prepared], workers: int) -> Forecast:
+    """For a study and its repeats."""
+    first, *_ = parts = [_forecast_one(study, workers) for study in studies]
+    totals = {name: sum(getattr(part, name) for part in parts) for name in ("runs", "pairs", "seconds", "disk")}
+    totals["seconds"] += _START_SECONDS
+    return replace(first, **totals, memory_per_worker=max(part.memory_per_worker for part in parts))
+
+
+def new_calls(study: Prepared, threads: int) -> list[Call]:
+    """The tasks that a new store needs. Nothing is written."""
+    job = job_for(study, Store(f"memory://{id(study)}"), study.sample.runs, study.pairs, threads)
+    return Plan(job, terms_for(job, mapped_at_once(study))).calls(study.methods)
+
+
+def _forecast_one(study: Prepared, workers: int) -> Forecast:
+    runs, pairs, times, roads = len(study.sample.runs), len(study.pairs), len(study.times), len(study.network.roads)
+    block, _ = chunk_sizes(study, runs, pairs, workers)
+    held, kept, again = held_blocks(study, block) * block, min(runs, study.kept_runs or runs), 0
+    if runs > max(held, kept):
+        again = sum(len(call.arguments[1]) for call in new_calls(study, workers) if call.key.name == "simulate") - runs
+    work = (runs + again) * run_seconds(study) + pairs * pair_seconds(study)
+    work += audits_for(study, pairs) * study.transport.seconds_per_audit
+
+    per_run = sum(math.prod(shape_of(one)) for name, one in study.model.arrays.items() if name != "fields")
+    tables = 8 * runs * (per_run + 2 * len(study.factors) + 4) + 8 * pairs * (times * len(study.metrics) + 5)
+    per_road = roads * (400 + 8 * times * (5 + 2 * len(study.factors))) + 16 * len(study.network.cell_lengths)
+    fields = min(runs * study.run_bytes, held * study.run_bytes + WAVE_BYTES) + block * study.run_bytes
+    warning = (
+        f"Its pairs need more fields than fit in memory, and they aren't kept, so {counted(again, 'simulation')} will "
+        f"be made beyond the {runs:,} runs. Keep them, with --set store.fields=all, to load them instead."
+    )
+    return Forecast(
+        runs=runs,
+        pairs=pairs,
+        times=times,
+        cells=len(study.network.cell_lengths),
+        time_step=study.model.time_step,
+        workers=workers,
+        seconds=_ON_A_USUAL_WORKER * work / workers,
+        memory_per_worker=_WORKER_BYTES + fields + 2 * tables + 5000 * roads,
+        disk=math.ceil(kept / block) * min(kept, block) * study.run_bytes + tables + per_road + 5e4,
+        warnings=(*(doubt.text for doubt in study.model.doubts), *[warning] * (again > _WORTH_A_WARNING * runs)),
+    )

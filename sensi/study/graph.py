@@ -1,0 +1,192 @@
+"""A plan as Dask graphs. A large one goes in as overlapping waves, so that no graph grows with the study."""
+
+import queue
+import uuid
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import dask
+from dask.task_spec import Task, TaskRef
+from distributed import Future, KilledWorker
+
+from sensi.cluster.connect import Cluster
+from sensi.cluster.workers import scheduler_of
+from sensi.errors import InputError, StudyError
+from sensi.study.tasks.job import Job, JobPlugin, perform
+
+WAVE_BYTES = 1 << 27  # of new fields, for each thread
+WAVE_TASKS = 16  # for each thread
+FEWEST_WAVE_TASKS = 256
+_EDGES_PER_TASK = 20  # which cost the scheduler about as much
+_POLL_SECONDS = 0.1
+_GIVING_FIELDS = ("simulate", "load", "select")
+_REPORTING = ("store", "estimate", "preview", "verify")  # only these results reach the client
+_COLOURS = {"simulate": "#a6cee3", "distance": "#fdbf6f", "store": "#e0e0e0", "map": "#cab2d6", "estimate": "#b2df8a"}
+
+
+class TaskKey(NamedTuple):
+    name: str  # as the dashboard shows it
+    group: str
+    number: int
+
+
+class Call(NamedTuple):
+    """A task: `function(job, *arguments, *inputs)`, once those in `after` have ended too."""
+
+    key: TaskKey
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+    inputs: tuple[TaskKey, ...] = ()
+    after: tuple[TaskKey, ...] = ()
+    new_bytes: int = 0  # of the fields that are made for it
+
+
+class Graph(dict[Any, Task]):
+    """A Dask graph, as a mapping from keys to tasks. `dask.visualize` takes it, and so does a notebook."""
+
+    def __dask_graph__(self) -> "Graph":
+        return self
+
+    def __dask_keys__(self) -> list[Any]:
+        return list(self)
+
+    def visualize(self, filename: str | Path | None = "graph.svg", **options: Any) -> Any:
+        """Draw it, as .svg, .png or .pdf. It needs Graphviz; `options` are those of `dask.dot.dot_graph`."""
+        from dask.dot import dot_graph
+
+        boxes = {"shape": "box", "style": "rounded,filled"}
+        looks = {key: boxes | {"fillcolor": _COLOURS.get(_name(key), "white")} for key in self}
+        options = {"rankdir": "LR", "collapse_outputs": True, "function_attributes": looks} | options
+        try:
+            return dot_graph(self, filename=filename and str(filename), **options)
+        except RuntimeError as error:
+            fix = "Install the program Graphviz, and Sensi's extra 'graph'."
+            raise InputError(f"the graph can't be drawn: {str(error).splitlines()[0]} {fix}") from None
+
+
+def next_wave(calls: Sequence[Call], start: int, threads: int) -> list[tuple[Call, float]]:
+    """The calls from `start` that make a wave, each with its share of it: in tasks, or in memory if that is more."""
+    wave, total = [], 0.0
+    while total < 1 and start < len(calls):
+        call, start = calls[start], start + 1
+        tasks = (1 + len(call.inputs) / _EDGES_PER_TASK) / max(FEWEST_WAVE_TASKS, WAVE_TASKS * threads)
+        wave.append((call, max(tasks, min(1, call.new_bytes / WAVE_BYTES) / threads)))
+        total += wave[-1][1]
+    return wave
+
+
+def graph_of(calls: Sequence[Call], job_name: str, token: str, earlier: Mapping[TaskKey, Future]) -> Graph:
+    """Inputs that aren't among `calls` are in `earlier`. A task that is only waited for, and in neither, has ended."""
+    graph, keys = Graph(), {key: future.key for key, future in earlier.items()}
+    for call in calls:
+        key = keys[call.key] = (f"{call.key.name}-{token}{call.key.group}", call.key.number)
+        results = [TaskRef(keys[one]) for one in (*call.inputs, *(one for one in call.after if one in keys))]
+        task = (job_name, call.function, call.arguments, len(call.inputs), *results)
+        # Dask holds back the tasks that it knows to bring data, until a thread is free.
+        graph[key] = Task(key, perform, *task, _data_producer=call.key.name in ("simulate", "load"))
+    return graph
+
+
+def _name(key: Any) -> str:
+    return str(key[0].partition("-")[0])
+
+
+def _priority(key: Any) -> int:
+    """What is finished is made safe first."""
+    return int(_name(key) in ("store", "compile", "preview"))
+
+
+class Computation:
+    """Tasks on a cluster. `on_result` is given each one's key and, if it reports, its result."""
+
+    def __init__(self, cluster: Cluster, job_name: str, on_result: Callable[[TaskKey, Any], None]) -> None:
+        self._cluster, self._job_name, self._on_result = cluster, job_name, on_result
+        self._token = uuid.uuid4().hex[:12].join("00")  # digits end the name that Dask shows
+        self._running: dict[
+            TaskKey, tuple[Future, float, list[Future]]
+        ] = {}  # with its share of a wave, and its inputs
+        self._carried: dict[TaskKey, Future] = {}  # results that later waves take
+        self._ended: queue.SimpleQueue[TaskKey] = queue.SimpleQueue()
+        self.lost: set[tuple[str, int]] = set()  # the names and numbers of tasks whose workers died
+
+    def run(self, calls: Sequence[Call], tick: Callable[[], None]) -> None:
+        """Submit a wave whenever one wave's work or less is left. After a loss, this does what still can be done."""
+        last_use, start = {key: place for place, call in enumerate(calls) for key in call.inputs}, 0
+        while start < len(calls) or self._running:
+            while start < len(calls) and sum(share for _, share, _ in self._running.values()) <= 1:
+                if any(future.status in ("error", "cancelled") for future in self._carried.values()):
+                    start = len(calls)
+                    break
+                wave = next_wave(calls, start, self._cluster.threads())
+                start += len(wave)
+                futures = self.submit(wave, {call.key for call, _ in wave if last_use.get(call.key, 0) >= start})
+                self._carried = {
+                    key: one for key, one in (self._carried | futures).items() if last_use.get(key, 0) >= start
+                }
+            with suppress(queue.Empty):
+                self._collect(self._ended.get(timeout=_POLL_SECONDS))
+            self._cluster.check()
+            tick()
+
+    def submit(self, wave: Sequence[tuple[Call, float]], carried: Collection[TaskKey] = ()) -> dict[TaskKey, Future]:
+        """The client asks for no fields but those `carried` to a later wave, so Dask frees the others once read."""
+        calls = [call for call, _ in wave]
+        earlier = {key: future for key, (future, _, _) in self._running.items()} | self._carried
+        graph = graph_of(calls, self._job_name, self._token, earlier)
+        asked = {
+            key: (call, share)
+            for key, (call, share) in zip(graph, wave, strict=True)
+            if call.key.name not in _GIVING_FIELDS or call.key in carried
+        }
+        self._cluster.require_scheduler()
+        with dask.annotate(priority=_priority):
+            futures = self._cluster.client.get(dict(graph), list(asked), sync=False, fifo_timeout=0)
+        for future, (call, share) in zip(futures, asked.values(), strict=True):
+            inputs = [earlier[key] for key in (*call.inputs, *call.after) if key in earlier]
+            self._running[call.key] = (future, share, inputs)
+            future.add_done_callback(lambda _, key=call.key: self._ended.put(key))
+        return {call.key: self._running[call.key][0] for call, _ in asked.values()}
+
+    def _collect(self, key: TaskKey) -> None:
+        future, _, _ = self._running.pop(key)
+        try:
+            result = (
+                future.result(timeout=10) if key.name in _REPORTING or future.status in ("error", "cancelled") else None
+            )
+        except KilledWorker as error:
+            killed: Any = error.task  # this task, or one that it depends on
+            self.lost.add((_name(killed), killed[1]))
+        except (CancelledError, TimeoutError):
+            self._cluster.require_scheduler()
+            self.lost.add((key.name, key.number))
+        except (InputError, StudyError, OSError):
+            raise
+        except Exception as error:
+            raise StudyError(f"a '{key.name}' task failed with {type(error).__name__}: {error}") from error
+        else:
+            self._on_result(key, result)
+
+    def abandon(self) -> None:
+        """Dask drops a task whose future is released."""
+        for future in [
+            *self._carried.values(),
+            *(one for own, _, inputs in self._running.values() for one in (own, *inputs)),
+        ]:
+            future.release()
+
+
+@contextmanager
+def computation(cluster: Cluster, job: Job, on_result: Callable[[TaskKey, Any], None]) -> Iterator[Computation]:
+    name, client = f"sensi-{uuid.uuid4().hex}", cluster.client
+    client.register_plugin(JobPlugin(job, cluster.preflight), name=name)
+    started = Computation(cluster, name, on_result)
+    try:
+        yield started
+    finally:
+        with suppress(Exception):  # the scheduler may be gone, and its error must not hide the cause
+            started.abandon()
+            if client.status == "running":
+                client.sync(scheduler_of(client).unregister_worker_plugin, name=name, callback_timeout=3)

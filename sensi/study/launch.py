@@ -1,0 +1,183 @@
+"""One launch on one store, and its one operation: evaluate these runs and these pairs."""
+
+import errno
+import math
+import time
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from typing import Any, NamedTuple
+
+from sensi.arrays import Floats, Ints
+from sensi.cluster.connect import Cluster
+from sensi.errors import StudyError
+from sensi.inputs.urls import redact
+from sensi.sensitivity.analysis import Estimate
+from sensi.store.chunks import Kind, write_receipt
+from sensi.store.contents import Contents, check_audit
+from sensi.store.files import DamageError, Store
+from sensi.store.lock import locked
+from sensi.study.graph import Call, Computation, TaskKey, computation
+from sensi.study.plan import Plan
+from sensi.study.prepare import Prepared
+from sensi.study.progress import Monitor, Progress
+from sensi.study.recording import Recorder
+from sensi.study.tasks.estimate import can_estimate, estimate_so_far, find_damage
+from sensi.study.tasks.job import Job
+from sensi.study.tasks.maps import Terms, terms_for
+from sensi.study.tasks.tiles import compile_solver
+
+MOST_KILLS = 8  # of one task's workers
+_MOST_TRIES = 3  # when a store stays damaged or short though no worker died
+_REPORT_SECONDS = 0.25
+_CHUNKS_PER_CHECK = 32
+
+
+class Evaluated(NamedTuple):
+    job: Job
+    contents: Contents  # fields, outputs, distances and failures
+    estimates: list[Estimate]  # by method; none if failed runs stand in the way
+
+
+class Launch:
+    """Holds a store and a cluster. Running, growing and analysing are all callers of `evaluate`."""
+
+    def __init__(self, recorder: Recorder, cluster: Cluster, monitor: Monitor, name: str) -> None:
+        self.recorder, self.progress, self.say = recorder, Progress(name), monitor.display.say
+        self.retried: set[int] = set()  # rows that failed in an earlier launch, and get another try
+        self._cluster, self._monitor = cluster, monitor
+        self._is_verified, self._next_report = False, 0.0
+        self._results: dict[TaskKey, Any] = {}
+
+    def evaluate(
+        self,
+        study: Prepared,
+        runs: Floats,
+        pairs: Ints,
+        methods: Sequence[str] = (),
+        mapped: Collection[str] | None = None,
+    ) -> Evaluated:
+        """Make the store hold these runs and pairs, computing only what it lacks.
+
+        What is stored is found by its factor values. So a caller may choose further runs from the results and call
+        again: after a kill it makes the same calls, and the finished ones cost no computing.
+
+        Args:
+            study: Gives the model, the network and the metrics.
+            runs: (run, factor) codes. The first is the nominal run.
+            pairs: (pair, 2) places in `runs`.
+            methods: To estimate as well, if the runs are the study's sample.
+            mapped: Then also the factors whose effects to sum per road; None for no maps at all.
+        """
+        job = self.recorder.open(study, runs, pairs, self._cluster.threads())
+        terms, kills, tries = Terms() if mapped is None else terms_for(job, mapped), Counter[tuple[str, int]](), 0
+        while True:
+            self._results.clear()
+            with computation(self._cluster, job, self._take) as tasks:
+                try:
+                    if self._verify(job, tasks):
+                        isolated = [block for name, block in kills if name == "simulate"]
+                        self._compute(Plan(job, terms, self.retried), tasks, methods, isolated)
+                    plan = Plan(job, terms, self.retried)
+                    self.recorder.take_stock(plan.contents)
+                    estimates = [self._results.get(TaskKey("estimate", "", at)) for at in range(len(methods))]
+                    is_estimated = None not in estimates or not can_estimate(job, plan.contents)
+                    if self._is_verified and plan.is_empty() and is_estimated:
+                        self.progress.failures = plan.contents.failures()
+                        return Evaluated(job, plan.contents, [one for one in estimates if one is not None])
+                    cause = StudyError(
+                        f"some of what the workers wrote isn't in {job.store.url}. Do all machines share it?"
+                    )
+                except DamageError as error:
+                    self._is_verified, cause = False, error
+            kills.update(tasks.lost)
+            for (name, _), count in kills.most_common(1):
+                if count > MOST_KILLS:
+                    raise StudyError(
+                        f"a '{name}' task lost its worker {count} times. It may need more memory or wall time; "
+                        "`sensi check` estimates both."
+                    )
+            if (tries := tries + (not tasks.lost)) == _MOST_TRIES:
+                raise cause
+
+    def _verify(self, job: Job, tasks: Computation) -> bool:
+        """Strike damaged chunks from their receipts: once in a launch, and whenever a task meets damage."""
+        if self._is_verified:
+            return True
+        contents, calls, kinds = job.contents(), [], list[Kind](("blocks", "tiles"))
+        for kind in kinds:
+            receipts = list(getattr(contents, kind).items())
+            step = min(_CHUNKS_PER_CHECK, math.ceil(len(receipts) / self._cluster.threads())) or 1
+            for start in range(0, len(receipts), step):
+                calls.append(Call(TaskKey("verify", kind, start), find_damage, (dict(receipts[start : start + step]),)))
+        tasks.run(calls, self.tick)
+        for kind in kinds:
+            for index, name in (one for key, found in self._results.items() if key.group == kind for one in found):
+                self.recorder.save(state="incomplete")
+                self.say(f"Chunk {index} of '{name}' is damaged, and will be computed again.")
+                getattr(contents, kind)[index].forget(name)
+                write_receipt(job.store, kind, index, getattr(contents, kind)[index])
+        self._is_verified = not tasks.lost
+        return self._is_verified
+
+    def _compute(self, plan: Plan, tasks: Computation, methods: Sequence[str], isolated: Collection[int]) -> None:
+        def tick() -> None:
+            self.tick()
+            if methods and self.progress.wants_a_preview():
+                tasks.submit([(Call(TaskKey("preview", "", time.monotonic_ns()), estimate_so_far, ()), 0)])
+
+        check_audit(plan.contents.audit())
+        if not plan.is_empty():
+            self.recorder.save(state="incomplete", error=None)
+        if reused := self.progress.begin(plan, len(methods)):
+            self.say(reused)
+        if plan.runs.any() and plan.pairs.any() and plan.job.study.distance.solver != "highs":
+            tasks.submit([(Call(TaskKey("compile", "", 0), compile_solver, ()), 0)])
+        tasks.run(plan.calls(methods, isolated), tick)
+
+    def _take(self, key: TaskKey, result: Any) -> None:
+        self.progress.take(key, result)
+        if key.name in ("verify", "estimate"):
+            self._results[key] = result
+        elif key.name == "store" and result is not None:
+            self.retried.difference_update(result.rows)
+
+    def tick(self) -> None:
+        if self._monitor.cancelled.is_set():
+            raise CancelledError
+        self.recorder.check_lock()
+        if time.monotonic() > self._next_report:
+            self.report("running")
+
+    def report(self, state: str) -> None:
+        self._next_report = time.monotonic() + _REPORT_SECONDS
+        if state == "running":
+            self.progress.threads = self._cluster.threads()
+        self._monitor.status = self.progress.status(state)
+        self._monitor.display.update(self._monitor.status)
+        self._cluster.publish(self._monitor.status)
+
+
+@contextmanager
+def launched(name: str, store: Store, cluster: Cluster, monitor: Monitor) -> Iterator[Launch]:
+    """Lock a store and wait for a worker. If the caller fails, the store's record says why."""
+    try:
+        with locked(store, monitor.display.say) as check_lock:
+            launch = Launch(Recorder(store, check_lock), cluster, monitor, name)
+            try:
+                with cluster.admitted(store.url, launch.tick):
+                    yield launch
+            except (KeyboardInterrupt, CancelledError):
+                launch.report("cancelled")
+                raise
+            except BaseException as error:
+                launch.report("failed")
+                with suppress(Exception):  # the disk may be full, or the store someone else's by now
+                    launch.recorder.fail(redact(str(error)))
+                raise
+            launch.report("complete")
+    except OSError as error:
+        is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        fix = "Free some space, or keep fewer fields with --set store.fields=none." if is_full else "Check it."
+        raise StudyError(redact(f"can't use {store.url}: {error.strerror or error}. {fix}")) from error

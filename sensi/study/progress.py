@@ -1,0 +1,126 @@
+"""How far a launch has come: for the terminal, the dashboard and whoever polls it."""
+
+import math
+import threading
+import time
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+from sensi.sensitivity.analysis import Estimate
+from sensi.study.display import Display
+from sensi.study.graph import TaskKey
+from sensi.study.plan import Plan
+from sensi.study.sizes import pair_seconds, run_seconds
+from sensi.study.stored import ranking_of
+from sensi.study.tasks.job import Report
+
+_SHOWN_FAILURES = 20
+_SHOWN_FACTORS = 20
+_PREVIEW_IF_LONGER_SECONDS = 3.0
+_FIRST_PREVIEW_SECONDS = 2.0
+_PREVIEW_SHARE = 0.03  # of one worker's time
+
+
+@dataclass
+class Stage:
+    unit: str
+    total: int
+    done: int = 0
+    seconds_each: float = 0.0  # of one worker: first the forecast, then as measured
+
+
+class Progress:
+    def __init__(self, name: str) -> None:
+        self.threads, self.failures = 1, dict[int, str]()
+        self._name, self._started, self._stages, self._spent = (
+            name,
+            time.monotonic(),
+            dict[str, Stage](),
+            Counter[str](),
+        )
+        self._samples: int | None = None
+        self._indices: dict[str, Any] | None = None
+        self._next_preview = math.inf
+
+    def begin(self, plan: Plan, methods: int) -> str | None:
+        """Count from here. Gives a sentence on what is reused, if that is news."""
+        study, runs, pairs = plan.job.study, len(plan.job.tables.run_rows), len(plan.job.tables.pair_rows)
+        old_runs, old_pairs = runs - int(plan.runs.sum()), pairs - int(plan.pairs.sum())
+        is_news = old_runs > 0 and not (self._stages and self._stages["simulate"].total == runs)
+        self._samples, self._next_preview = study.samples, time.monotonic() + _FIRST_PREVIEW_SECONDS
+        self._stages = {
+            "simulate": Stage("runs", runs, old_runs, run_seconds(study)),
+            "distance": Stage("pairs", pairs, old_pairs, pair_seconds(study)),
+            "estimate": Stage("methods", len(study.methods), len(study.methods) - methods),
+        }
+        return f"Reusing {old_runs:,} of {runs:,} runs and {old_pairs:,} of {pairs:,} pairs." if is_news else None
+
+    def take(self, key: TaskKey, result: Any) -> None:
+        """Count a task that has ended."""
+        self._spent["tasks"] += 1
+        if isinstance(result, Report):
+            stage = self._stages[result.stage]
+            stage.done = min(stage.total, stage.done + result.finished)
+            if computed := result.timing.get(f"computed_{stage.unit}"):
+                # The first tasks include compiling, so recent ones count for more.
+                stage.seconds_each += 0.3 * (result.timing["task_seconds"] / computed - stage.seconds_each)
+            self._spent.update(result.timing)
+            self.failures |= result.failures
+        elif key.name == "preview":
+            result, seconds = result
+            self._next_preview = time.monotonic() + max(_FIRST_PREVIEW_SECONDS, seconds / _PREVIEW_SHARE)
+        if isinstance(result, Estimate):
+            self._stages["estimate"].done += key.name == "estimate"
+            if key.number == 0 if key.name == "estimate" else not self._stages["estimate"].done:
+                self._show_indices(result)
+
+    def wants_a_preview(self) -> bool:
+        """True once, until that preview has been taken."""
+        is_due = time.monotonic() > self._next_preview and self._samples and self._spent["computed_pairs"]
+        if is_due and self._remaining() > _PREVIEW_IF_LONGER_SECONDS:
+            self._next_preview = math.inf
+            return True
+        return False
+
+    def timing(self) -> dict[str, float]:
+        return {**self._spent, "seconds": time.monotonic() - self._started, "threads": self.threads}
+
+    def status(self, state: str) -> dict[str, Any]:
+        elapsed, failures = time.monotonic() - self._started, sorted(self.failures.items())
+        return {
+            "name": self._name,
+            "state": state,
+            "elapsed": elapsed,
+            "remaining": (self._remaining() or None) if state == "running" else None,  # estimating has no forecast
+            "stages": [
+                {"name": name, "unit": one.unit, "done": one.done, "total": one.total}
+                | {"rate": self._spent[f"computed_{one.unit}"] / elapsed}
+                for name, one in self._stages.items()
+            ],
+            "failed": len(failures),
+            "failures": [{"run": run, "error": error} for run, error in failures[:_SHOWN_FAILURES]],
+            "indices": self._indices,
+        }
+
+    def _remaining(self) -> float:
+        return sum((one.total - one.done) * one.seconds_each for one in self._stages.values()) / self.threads
+
+    def _show_indices(self, estimate: Estimate) -> None:
+        ranking = ranking_of(estimate.overall).dropna().head(_SHOWN_FACTORS)
+        dropped = estimate.diagnostics.query("name == 'dropped_rows'")["value"].max()
+        if len(ranking):
+            self._indices = {
+                "samples": self._samples and self._samples - (0 if math.isnan(dropped) else int(dropped)),
+                "statistic": ranking["statistic"].iloc[0],
+                "rows": ranking[["factor", "value", "low", "high"]].to_dict("records"),
+            }
+
+
+class Monitor:
+    """The link between a launch and whoever started it."""
+
+    def __init__(self, shows_progress: bool) -> None:
+        self.shows_progress, self.display = shows_progress, Display()
+        self.cancelled = threading.Event()
+        self.status = Progress("").status("starting")

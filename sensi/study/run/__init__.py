@@ -1,1 +1,0 @@
-"""Planning what a store lacks, and computing it on Dask."""

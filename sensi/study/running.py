@@ -1,0 +1,140 @@
+"""Running a study: evaluate its sample, estimate, and double it while that is asked for."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from sensi.cluster.connect import Cluster, Placement, connect
+from sensi.errors import StudyError, some_of
+from sensi.sensitivity.analysis import Estimate
+from sensi.store.chunks import failures_in, read_receipts
+from sensi.store.estimates import from_document, to_document
+from sensi.store.files import DamageError, Store, to_json
+from sensi.store.maps import read_maps, write_maps
+from sensi.store.record import Record
+from sensi.study.display import display
+from sensi.study.growth import next_step, resumed
+from sensi.study.identity import identity_entries, refuse_another_study
+from sensi.study.launch import Launch, launched
+from sensi.study.prepare import Prepared
+from sensi.study.progress import Monitor
+from sensi.study.recording import discard_unkept, is_current
+from sensi.study.repeats import Repeat
+from sensi.study.result import Result
+from sensi.study.stored import ranking_of
+from sensi.study.tasks.estimate import can_estimate
+from sensi.study.tasks.maps import mapped_at_once, maps_from, most_factors
+from sensi.transport.metrics import METRICS
+
+_NAMED_RUNS = 5
+_NAMED_FACTORS = 8
+
+
+def run(study: Prepared, repeats: Sequence[Repeat], out: str | Path, placement: Placement, monitor: Monitor) -> Result:
+    store = Store(out)
+    others = [(one.label, one.study, Store(f"{store.url}/{one.path}")) for one in repeats if one.study]
+    for _, each, its_store in [("", study, store), *others]:  # before any job is queued
+        if (record := its_store.find_record()) is not None:
+            refuse_another_study(its_store, record, each)
+    with connected(placement, monitor) as cluster:
+        _grow(study, store, cluster, monitor, repeats={one.label: one.path for one in repeats})
+        for label, each, its_store in others:
+            store.make_group("repeats")
+            monitor.display.say(f"Repeating with {label}.")
+            _grow(each, its_store, cluster, monitor)
+    return Result(store.url)
+
+
+@contextmanager
+def connected(placement: Placement, monitor: Monitor) -> Iterator[Cluster]:
+    with display(monitor.shows_progress) as monitor.display, connect(placement, monitor.display.say) as cluster:
+        yield cluster
+
+
+def claim(launch: Launch, study: Prepared) -> None:
+    """Ready a launch to simulate: refuse another study's store, note this model in it, and retry failed runs."""
+    store, old = launch.recorder.store, launch.recorder.found
+    if old is not None:
+        refuse_another_study(store, old, study)
+    launch.recorder.entries = identity_entries(study, old)
+    launch.retried = set(failures_in(read_receipts(store, "blocks")))
+
+
+def _grow(study: Prepared, store: Store, cluster: Cluster, monitor: Monitor, **entries: Any) -> None:
+    with launched(study.name, store, cluster, monitor) as launch:
+        claim(launch, study)
+        if (old := launch.recorder.found) is not None:
+            study = _with_stored_analysis(resumed(study, old), old)
+        while True:
+            grown, reason = next_step(study, estimate(launch, study), list(launch.progress.failures))
+            if grown is None:
+                return finish(launch, stopping=reason or launch.recorder.record.stopping, **entries)
+            launch.say(reason or "")
+            study = grown
+
+
+def estimate(launch: Launch, study: Prepared) -> Estimate:
+    """Evaluate a study's sample, and write its indices and maps."""
+    recorder, runs, store = launch.recorder, study.sample.runs, launch.recorder.store
+    found, has_maps = recorder.found, False
+    with suppress(DamageError):
+        if found and found.finished_samples == study.samples:
+            read_maps(store, found)
+            has_maps = not study.model.can_simulate  # new ones could rest on the kept fields only
+            if found.state == "complete" and is_current(found, study):
+                stored = from_document(store.get_document("estimates", found))
+                if launch.evaluate(study, runs, study.pairs).job.record.state == "complete":  # nothing was damaged
+                    return stored
+    mapped = None if has_maps else mapped_at_once(study)
+    job, contents, estimates = launch.evaluate(study, runs, study.pairs, study.methods, mapped)
+    if not can_estimate(job, contents):
+        raise StudyError(_failure_message(study, contents.failures()))
+    recorder.save(state="incomplete")
+    if mapped is not None:
+        factors, ranking = study.sample.redrawn(), ranking_of(estimates[0].overall)["factor"] if estimates else []
+        ranked = [name for name in dict.fromkeys([*ranking, *factors]) if name in factors][: most_factors(study)]
+        if len(ranked) > len(mapped):
+            launch.evaluate(study, runs, study.pairs, mapped=ranked)
+        recorder.record.checksums["maps"] = write_maps(store, maps_from(job, ranked))
+    document = to_document(estimates)
+    recorder.record.checksums["estimates"] = store.put_document("estimates", to_json(document))
+    recorder.record.finished_samples = study.samples
+    discard_unkept(contents)
+    return from_document(document)
+
+
+def finish(launch: Launch, **entries: Any) -> None:
+    if launch.recorder.record.state != "complete":
+        entries["timing"] = launch.progress.timing()
+    launch.recorder.save(state="complete", error=None, **entries)
+
+
+def _with_stored_analysis(study: Prepared, old: Record) -> Prepared:
+    """Keep the store's metrics, and the methods that `sensi analyze` added unless the study grows."""
+    added = old.added_methods if old.design.get("samples") == study.samples else []
+    methods = tuple(dict.fromkeys([*study.methods, *added]))
+    metrics = tuple(metric for metric in METRICS if metric in {*study.metrics, *old.metrics})
+    return (
+        study
+        if (methods, metrics) == (study.methods, study.metrics)
+        else replace(study, methods=methods, metrics=metrics)
+    )
+
+
+def _failure_message(study: Prepared, failures: Mapping[int, str]) -> str:
+    lines = [f"{len(failures):,} of {len(study.sample.runs):,} runs failed, so no index was computed."]
+    for run, error in list(failures.items())[:_NAMED_RUNS]:
+        codes = zip(study.factors.items(), study.sample.runs[run].tolist(), strict=True)
+        values = [f"{name}={law.decode(code)!r}" for (name, law), code in codes]
+        lines.append(f"  run {run} ({some_of(values, _NAMED_FACTORS)}): {error}")
+    if len(failures) > _NAMED_RUNS:
+        lines.append(f"  and {len(failures) - _NAMED_RUNS:,} more; `sensi export` lists them all.")
+    if 0 in failures:
+        lines.append("Run 0 is the nominal run, which every distance needs. Mend it, and run again to retry.")
+    else:
+        lines.append(
+            "Run again to retry only these, or add --drop-failed (analysis.drop_failed) to leave their rows out."
+        )
+    return "\n".join(lines)
