@@ -1,8 +1,8 @@
-# Sourced by .ci/run, as root: installs Chromium and Slurm, and runs a one-node Slurm on loopback until the shell exits.
+# Sourced by .ci/run, as root: installs Chromium, Graphviz and Slurm, and runs a one-node Slurm on loopback until the shell exits.
 
 missing=()
 for pair in chromium:chromium slurmctld:slurmctld slurmd:slurmd sbatch:slurm-client munged:munge \
-    kubectl:kubernetes-client openssl:openssl; do
+    kubectl:kubernetes-client openssl:openssl dot:graphviz; do
     command -v "${pair%:*}" >/dev/null || missing+=("${pair#*:}")
 done
 if ((${#missing[@]})); then

@@ -12,6 +12,8 @@ NAMES = [
     "networks",
     "million_cells",
     "many_runs",
+    "all_pairs",
+    "no_fields",
     "report_size",
     "regional",
 ]

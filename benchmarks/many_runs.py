@@ -37,11 +37,13 @@ def main():
     for one in (small, large):
         print(
             f"{one.forecast.runs:,} runs at 4 times, size 7: {one.seconds:.1f} s, client and scheduler "
-            f"{one.client_bytes / 1e6:.0f} MB, {one.files:,} files, {one.disk / 1e9:.2f} GB\n  {one.against_forecast()}"
+            f"{one.client_bytes / 1e6:.0f} MB, a worker {one.worker_bytes / 1e6:.0f} MB, "
+            f"{one.files:,} files, {one.disk / 1e9:.2f} GB\n  {one.against_forecast()}"
         )
     print(
         f"time grows {large.seconds / small.seconds:.1f} times (at most 11), "
-        f"memory {large.client_bytes / small.client_bytes:.2f} times (at most 2)\n"
+        f"the client's memory {large.client_bytes / small.client_bytes:.2f} times, "
+        f"a worker's {large.worker_bytes / small.worker_bytes:.2f} times\n"
         f"a task costs the client and the scheduler {1000 * coordinator_seconds_per_task():.1f} ms"
     )
 

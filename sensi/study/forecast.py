@@ -74,8 +74,8 @@ def _forecast_one(study: Prepared, workers: int) -> Forecast:
     per_road = roads * (400 + 8 * times * (5 + 2 * len(study.factors))) + 16 * len(study.network.cell_lengths)
     fields = min(runs * study.run_bytes, held * study.run_bytes + WAVE_BYTES) + block * study.run_bytes
     warning = (
-        f"Its pairs need more fields than fit in memory, and they aren't kept, so {counted(again, 'simulation')} will "
-        f"be made beyond the {runs:,} runs. Keep them, with --set store.fields=all, to load them instead."
+        f"Its pairs need more fields than fit in memory, and they aren't kept, so it takes about {again:,} "
+        f"simulations beyond its {runs:,} runs. Keep the fields, with --set store.fields=all, to load them instead."
     )
     return Forecast(
         runs=runs,

@@ -45,13 +45,16 @@ class Call(NamedTuple):
 
 
 class Graph(dict[Any, Task]):
-    """A Dask graph, as a mapping from keys to tasks. `dask.visualize` takes it, and so does a notebook."""
+    """A Dask graph, as a mapping from keys to tasks. It is for looking at: only a launch can compute it."""
 
     def __dask_graph__(self) -> "Graph":
         return self
 
     def __dask_keys__(self) -> list[Any]:
         return list(self)
+
+    def __dask_postcompute__(self) -> tuple[Any, ...]:
+        return list, ()
 
     def visualize(self, filename: str | Path | None = "graph.svg", **options: Any) -> Any:
         """Draw it, as .svg, .png or .pdf. It needs Graphviz; `options` are those of `dask.dot.dot_graph`."""

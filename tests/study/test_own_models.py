@@ -208,3 +208,14 @@ def test_a_submitted_study_can_be_polled_cancelled_and_resumed(run, client, tmp_
     resumed = study.submit(tmp_path / "study.zarr", client=client).wait()
     assert 0 < computed(resumed)[0] < len(resumed.runs)
     assert_same_result(resumed, run(study, "fresh.zarr"))
+
+
+def test_a_commands_files_go_once_they_are_read_unless_the_run_failed(run, tmp_path):
+    script = 'echo "$0,1" > density.csv; [ "$0" != 2 ] || echo mine > notes.txt'
+    model = {"type": "command", "command": ["sh", "-c", script, "$level"]}
+    factors = {"level": {"type": "choice", "values": [1, 2, -3], "nominal": 1}}
+    with pytest.raises(sensi.StudyError, match="negative"):
+        run(command_study(tmp_path, ["unused"]) | {"model": model, "factors": factors})
+    folder = tmp_path / "study.zarr/record/runs"
+    left = {path.name: sorted(file.name for file in path.iterdir()) for path in folder.iterdir()}
+    assert left == {"1": ["notes.txt"], "2": ["density.csv", "factors.json", "log.txt", "study.json"]}
