@@ -16,7 +16,7 @@ from sensi.study.tasks.tiles import measure, store_tile
 from sensi.transport.metrics import ALWAYS_STORED
 
 _SLOW_AUDIT_SECONDS = 10.0
-_WORTH_FREEING_BYTES = 1 << 20
+_MUCH_LATER = 8  # tasks
 _SUMS_AT_ONCE = 16
 _FIELDS_PER_SUM = 16  # the map sums are stored again once they have taken in so many times their size in fields
 
@@ -132,6 +132,7 @@ class _Supply:
         self.lacking, self._stored, self._last_use, self._isolated = lacking.copy(), stored.copy(), last_use, isolated
         self._size, self._run_bytes = job.record.runs_per_block, job.study.run_bytes
         self._room = held_blocks(job.study, self._size) * self._size  # rows
+        self._is_tight = len(stored) > self._room
         self._kept = np.isin(np.arange(len(stored)), job.tables.run_rows[: job.record.kept_runs])
         self._held = OrderedDict[int, tuple[TaskKey, Ints]]()
         self._simulations, self._new_rows = Counter[int](), 0
@@ -179,9 +180,7 @@ class _Supply:
         uses = self._last_use[rows]
         if not len(live := rows[uses > step]):
             self._hold(block, None)
-        elif (
-            len(live) <= len(rows) / 2 and len(rows) * self._run_bytes > _WORTH_FREEING_BYTES and uses.max() > step + 8
-        ):
+        elif self._is_tight and len(live) <= len(rows) / 2 and uses.max() > step + _MUCH_LATER:
             self.calls.append(Call(TaskKey("select", "", len(self.calls)), select_rows, (live,), (key,)))
             self._hold(block, (self.calls[-1].key, live))
 

@@ -14,7 +14,7 @@ from distributed import Future, SchedulerPlugin
 
 import sensi
 from sensi.store.files import Store
-from sensi.study import graph, plan, sizes
+from sensi.study import graph, sizes
 from sensi.study.forecast import new_calls
 from sensi.study.tasks import maps
 from sensi.study.tasks.blocks import Block
@@ -31,7 +31,6 @@ def little_memory(monkeypatch):
     monkeypatch.setattr(sizes, "BLOCK_BYTES", 4 * RUN_BYTES)
     monkeypatch.setattr(sizes, "LARGEST_BLOCK_BYTES", 4 * RUN_BYTES)
     monkeypatch.setattr(sizes, "HELD_BYTES", 0)
-    monkeypatch.setattr(plan, "_WORTH_FREEING_BYTES", 0)
     monkeypatch.setattr(graph, "WAVE_BYTES", 16 * RUN_BYTES)
 
 
