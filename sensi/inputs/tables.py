@@ -40,7 +40,7 @@ def normalise(header: str) -> str:
 
 
 @dataclass
-class Table:
+class CsvFile:
     path: Path
     delimiter: str
     header: Row
@@ -145,7 +145,7 @@ def _rows(text: str, delimiter: str, path: Path, strict: bool) -> Iterator[Row]:
             raise InputError(f"{path}, line {line}: {error}. Save the table as CSV again.") from None
 
 
-def read_table(path: Path, required: Sequence[str | tuple[str, ...]] = ()) -> Table:
+def read_table(path: Path, required: Sequence[str | tuple[str, ...]] = ()) -> CsvFile:
     """The header is the first row that has every required column. A tuple gives a column's other names."""
     text = read_text(path)
     wanted = [(name,) if isinstance(name, str) else name for name in required]
@@ -161,7 +161,7 @@ def read_table(path: Path, required: Sequence[str | tuple[str, ...]] = ()) -> Ta
     if not candidates:
         raise InputError(f"{path} is empty. It needs a header row, and a row for each entry.")
     delimiter, header = max(sorted(candidates, key=lambda candidate: candidate[1][0]), key=fit)
-    table = Table(path, delimiter, header, [])
+    table = CsvFile(path, delimiter, header, [])
     for options in wanted:
         table._place(next((name for name in options if name in table), options[0]))
     width = max(place for place, name in enumerate(header[1]) if name) + 1

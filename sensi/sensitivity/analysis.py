@@ -25,7 +25,7 @@ from sensi.sensitivity.values import Whole, refuse_repeats
 
 DEFAULT_TARGET = "wasserstein"
 LEADING_STATISTIC = {name: method.leading for name, method in METHODS.items()}
-_FEW_BLOCKS = 10
+_FEW_REPLICATES = 10
 
 
 class Analysis(Schema):
@@ -80,8 +80,10 @@ def pairs_needed(sample: Sample, methods: Sequence[str], outputs: Collection[str
     for place, text in enumerate(methods):
         with under("methods", place):
             method, target = _parts(text)
-            if (blocks := len(method.blocks(sample))) < (fewest := method.fewest_blocks(sample)):
-                raise InputError(f"'{text}' needs {fewest} {method.block_name} or more, got {blocks}. Add some.")
+            if (replicates := len(method.replicates(sample))) < (fewest := method.fewest_replicates(sample)):
+                raise InputError(
+                    f"'{text}' needs {fewest} {method.replicate_name} or more, got {replicates}. Add some."
+                )
             method.check(sample)
             for a, b in (pairs.T for pairs in ([] if target in outputs else method.pairs(sample))):
                 keys.append((np.minimum(a, b) * count + np.maximum(a, b))[a != b])
@@ -95,26 +97,26 @@ def pairs_needed(sample: Sample, methods: Sequence[str], outputs: Collection[str
 
 def estimate(method: str, sample: Sample, evidence: Evidence, analysis: Analysis) -> Estimate:
     estimator, target = _parts(method)
-    times, blocks = np.asarray(evidence.times, np.float64), estimator.blocks(sample)
-    kept = _usable_blocks(method, sample, evidence.failed, analysis)
+    times, replicates = np.asarray(evidence.times, np.float64), estimator.replicates(sample)
+    kept = _usable_replicates(method, sample, evidence.failed, analysis)
     settings = analysis.power, analysis.confidence, analysis.resamples
-    case = Case(sample, kept, blocks[kept], Target(target, evidence), _time_weights(times), *settings)
+    case = Case(sample, kept, replicates[kept], Target(target, evidence), _time_weights(times), *settings)
     findings = estimator.estimate(case)
     frame = index_frame(method, findings, times)
     overall = whole_period(frame)
 
     notes, diagnostics = [], dict(findings.diagnostics)
-    if dropped := len(blocks) - len(kept):
+    if dropped := len(replicates) - len(kept):
         diagnostics["dropped_rows"] = np.array([dropped])
         notes.append(
-            f"Dropped {dropped:,} of {len(blocks):,} {estimator.block_name} because a run in them failed. "
+            f"Dropped {dropped:,} of {len(replicates):,} {estimator.replicate_name} because a run in them failed. "
             "The indices describe only the runs that succeed."
         )
     if not findings.varies.all():
         diagnostics["no_variation"] = np.where([*findings.varies, findings.varies.any()], np.nan, 1.0)
         notes.append(_no_variation_note(target, times, findings.varies))
-    if estimator.converges and len(kept) < _FEW_BLOCKS:
-        notes.append(f"With only {len(kept)} {estimator.block_name}, the intervals are rough. Raise samples.")
+    if estimator.converges and len(kept) < _FEW_REPLICATES:
+        notes.append(f"With only {len(kept)} {estimator.replicate_name}, the intervals are rough. Raise samples.")
     return Estimate(
         frame[frame["time"].notna()].reset_index(drop=True),
         overall,
@@ -131,19 +133,19 @@ def _parts(text: str) -> tuple[Method, str]:
     return METHODS[name], target if colon else DEFAULT_TARGET
 
 
-def _usable_blocks(text: str, sample: Sample, failed: Bools, analysis: Analysis) -> Ints:
+def _usable_replicates(text: str, sample: Sample, failed: Bools, analysis: Analysis) -> Ints:
     method, _ = _parts(text)
     if failed.any() and not analysis.drop_failed:
         raise StudyError(
             f"{failed.sum():,} of {len(failed):,} runs failed, first run {failed.argmax()}, so no index was "
             "computed. Mend them and run again, or set analysis.drop_failed to true."
         )
-    spoilt = failed[method.blocks(sample)].any(axis=1)
+    spoilt = failed[method.replicates(sample)].any(axis=1)
     if spoilt.any() and not method.can_drop:
         raise StudyError(f"'{text}' needs every run, so none can be dropped. Mend them, or use a sobol design.")
     kept = np.flatnonzero(~spoilt)
-    if len(kept) < (fewest := method.fewest_blocks(sample)):
-        left = f"{len(kept)} {method.block_name} without a failed run"
+    if len(kept) < (fewest := method.fewest_replicates(sample)):
+        left = f"{len(kept)} {method.replicate_name} without a failed run"
         raise StudyError(f"'{text}' has {left}, and needs {fewest}. Mend the runs that failed.")
     return kept
 
@@ -159,11 +161,11 @@ def _convergence(text: str, case: Case, times: Floats, overall: pd.DataFrame) ->
     samples = getattr(case.sample.design, "samples", 0)
     if not method.converges or not samples:
         return overall.assign(samples=samples).iloc[:0]
-    per_sample, stages = len(method.blocks(case.sample)) // samples, []
+    per_sample, stages = len(method.replicates(case.sample)) // samples, []
     for size in (samples // 8, samples // 4, samples // 2):
         first = case.kept < size * per_sample
-        if first.sum() >= method.fewest_blocks(case.sample):
-            findings = method.estimate(replace(case, kept=case.kept[first], blocks=case.blocks[first]))
+        if first.sum() >= method.fewest_replicates(case.sample):
+            findings = method.estimate(replace(case, kept=case.kept[first], replicates=case.replicates[first]))
             stages.append(whole_period(index_frame(text, findings, times)).assign(samples=size))
     return pd.concat([*stages, overall.assign(samples=samples)], ignore_index=True)
 

@@ -31,22 +31,22 @@ def shortfalls(design: Design, factors: Factors, runs: Floats, rows: Ints, faile
     if not design.is_drawn:
         return
     for column, (name, law) in enumerate(factors.items()):
-        blocks = design.blocks_for(rows, column)
-        blocks = blocks[~failed[blocks].any(axis=1)] if failed.any() else blocks
-        if blocks.shape[1] > 1:
-            ends = runs[blocks[:, [0, -1]], column]
+        replicates = design.replicates_for(rows, column)
+        replicates = replicates[~failed[replicates].any(axis=1)] if failed.any() else replicates
+        if replicates.shape[1] > 1:
+            ends = runs[replicates[:, [0, -1]], column]
             changed = ends[ends[:, 0] != ends[:, 1]]
             changes, (codes, counts) = len(changed), np.unique(changed, return_counts=True)
         else:  # with no pairs, a change is any value but the commonest
-            codes, counts = np.unique(runs[blocks, column], return_counts=True)
-            changes = len(blocks) - int(counts.max(initial=0))
-        needed = _rows_needed(law, is_paired=blocks.shape[1] > 1)
+            codes, counts = np.unique(runs[replicates, column], return_counts=True)
+            changes = len(replicates) - int(counts.max(initial=0))
+        needed = _rows_needed(law, is_paired=replicates.shape[1] > 1)
         if changes < FEWEST_CHANGES:
-            yield Shortfall(name, changes, len(blocks), needed)
+            yield Shortfall(name, changes, len(replicates), needed)
         elif probabilities := law.probabilities():
             seen = dict.fromkeys(probabilities, 0) | dict(zip(codes.tolist(), counts.tolist(), strict=True))
             if seen[rarest := min(probabilities, key=seen.__getitem__)] < FEWEST_CHANGES:
-                yield Shortfall(name, seen[rarest], len(blocks), needed, rarest)
+                yield Shortfall(name, seen[rarest], len(replicates), needed, rarest)
 
 
 def seldom_together(factors: Factors, rows: int) -> dict[str, str]:

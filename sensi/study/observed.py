@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sensi.errors import InputError, did_you_mean
-from sensi.inputs.tables import Table, read_table
+from sensi.inputs.tables import CsvFile, read_table
 from sensi.network.network import Network
 from sensi.network.select import road_positions
 
@@ -60,7 +60,7 @@ def read_observed(path: Path, network: Network, times: NDArray[np.float64]) -> O
     return Observed(density, by_road=cells is None)
 
 
-def _time_positions(table: Table, times: NDArray[np.float64]) -> NDArray[np.int64]:
+def _time_positions(table: CsvFile, times: NDArray[np.float64]) -> NDArray[np.int64]:
     given = table.numbers("time", "time")
     nearest = np.searchsorted((times[1:] + times[:-1]) / 2, given)
     for row in np.flatnonzero(~np.isclose(times[nearest], given, rtol=1e-9, atol=0)):

@@ -182,3 +182,9 @@ def test_bad_designs(kind, keys, words):
 def test_a_group_cannot_swallow_a_factor_by_its_name():
     with pytest.raises(InputError, match="name of the factor 'speed'"):
         Sobol(samples=4).sample({**MIXED, "x": Uniform(low=0, high=1, group="speed")})
+
+
+def test_blocks_is_another_name_for_replicates():
+    rows = np.arange(12)
+    assert Sobol(samples=4).blocks(rows).tolist() == rows.reshape(4, 3).tolist()
+    assert Sweep().blocks(rows).tolist() == rows.reshape(12, 1).tolist()

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from sensi.inputs.tables import Table
+from sensi.inputs.tables import CsvFile
 from sensi.network.geometry import Points, parse_line
 
 _FLAGS = dict.fromkeys(["1", "1.0", "true", "t", "yes", "y"], True) | dict.fromkeys(
@@ -16,17 +16,17 @@ _FLAGS = dict.fromkeys(["1", "1.0", "true", "t", "yes", "y"], True) | dict.fromk
 _CUT_HEADER = 10  # a shapefile cuts names to this many letters
 
 
-def column_of(table: Table, names: Sequence[str]) -> str | None:
+def column_of(table: CsvFile, names: Sequence[str]) -> str | None:
     spellings = [*names, *(name[:_CUT_HEADER] for name in names)]
     return next((name for name in spellings if name in table), None)
 
 
-def texts(table: Table, *names: str) -> list[str]:
+def texts(table: CsvFile, *names: str) -> list[str]:
     column = column_of(table, names)
     return table.text(column) if column else [""] * len(table)
 
 
-def ids(table: Table, *names: str, unique: bool = False) -> list[str]:
+def ids(table: CsvFile, *names: str, unique: bool = False) -> list[str]:
     """A spreadsheet or a data frame may have written 12 as 12.0."""
     values = texts(table, *names)
     if all(re.fullmatch(r"-?\d+[.,]0+", value) for value in values):
@@ -40,7 +40,7 @@ def ids(table: Table, *names: str, unique: bool = False) -> list[str]:
 
 
 def numbers(
-    table: Table, names: Sequence[str], dimension: str = "plain number", bare: float = 1.0
+    table: CsvFile, names: Sequence[str], dimension: str = "plain number", bare: float = 1.0
 ) -> NDArray[np.float64]:
     """NaN for a blank cell or an absent column."""
     column = column_of(table, names)
@@ -48,7 +48,7 @@ def numbers(
 
 
 def amounts(
-    table: Table, names: Sequence[str], dimension: str = "plain number", bare: float = 1.0
+    table: CsvFile, names: Sequence[str], dimension: str = "plain number", bare: float = 1.0
 ) -> NDArray[np.float64]:
     """As `numbers`, where none may be negative."""
     values = numbers(table, names, dimension, bare)
@@ -57,12 +57,12 @@ def amounts(
     return values
 
 
-def is_bare(table: Table, names: Sequence[str], dimension: str) -> NDArray[np.bool_]:
+def is_bare(table: CsvFile, names: Sequence[str], dimension: str) -> NDArray[np.bool_]:
     """Which cells hold a number with no unit, there or in the header."""
     return np.asarray(~np.isnan(numbers(table, names, dimension)) & np.isnan(numbers(table, names, dimension, np.nan)))
 
 
-def flags(table: Table, names: Sequence[str], default: bool) -> NDArray[np.bool_]:
+def flags(table: CsvFile, names: Sequence[str], default: bool) -> NDArray[np.bool_]:
     cells = [cell.lower() for cell in texts(table, *names)]
     for row, cell in enumerate(cells):
         if cell and cell not in _FLAGS:

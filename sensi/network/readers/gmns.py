@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sensi.errors import InputError
-from sensi.inputs.tables import Table, read_table
+from sensi.inputs.tables import CsvFile, read_table
 from sensi.inputs.units import unit_size
 from sensi.network.draft import Draft, points_of
 from sensi.network.lengths import settle_lengths
@@ -88,7 +88,7 @@ def _nodes(draft: Draft, path: Path, options: ReadOptions) -> None:
         draft.note("read", f"{len(draft.terminals):,} zones and external nodes are the entries and exits.")
 
 
-def _shapes(draft: Draft, links: Table, path: Path) -> None:
+def _shapes(draft: Draft, links: CsvFile, path: Path) -> None:
     wkt = texts(links, "geometry")
     if file := beside(path, "geometry"):
         table = read_table(file, ["geometry_id", "geometry"])
@@ -104,7 +104,7 @@ def _words(text: str) -> set[str]:
     return set(re.findall(r"[\w+]+", text.lower()))
 
 
-def _for_cars(draft: Draft, links: Table, path: Path) -> np.ndarray:
+def _for_cars(draft: Draft, links: CsvFile, path: Path) -> np.ndarray:
     cars = set(_CARS)
     if file := beside(path, "use_group"):
         table = read_table(file, ["use_group", "uses"])

@@ -62,7 +62,7 @@ def read_table(path: Path, options: ReadOptions) -> Draft:
     return draft
 
 
-def _coordinates(draft: Draft, table: tables.Table, options: ReadOptions) -> None:
+def _coordinates(draft: Draft, table: tables.CsvFile, options: ReadOptions) -> None:
     draft.shapes = lines(draft.roads.index, texts(table, "geometry"))
     if file := beside(table.path, "junctions", "nodes") if options.nodes is None else options.nodes:
         nodes = tables.read_table(file, [_JUNCTION, _X, _Y])

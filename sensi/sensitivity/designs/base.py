@@ -39,9 +39,9 @@ class Sample:
     def groups(self) -> dict[str, list[int]]:
         return groups_of(self.factors)
 
-    def blocks(self) -> Ints:
-        """The runs as (block, place). A block is what is resampled, and what is dropped, as a whole."""
-        return self.design.blocks(self.rows)
+    def replicates(self) -> Ints:
+        """The runs as (replicate, place). A replicate is what is resampled, and what is dropped, as a whole."""
+        return self.design.replicates(self.rows)
 
     def redrawn(self) -> dict[str, Ints]:
         """Per factor or group, the (n, 2) pairs of runs that differ in it alone."""
@@ -73,12 +73,15 @@ class Design(Schema):
         """The values that the design itself names, per factor."""
         return {}
 
-    def blocks(self, rows: Ints) -> Ints:
+    def replicates(self, rows: Ints) -> Ints:
         return rows[:, None]
 
-    def blocks_for(self, rows: Ints, column: int) -> Ints:
-        """(block, place) runs that show one factor's effect. With several places, it changes from first to last."""
-        return self.blocks(rows)
+    def blocks(self, rows: Ints) -> Ints:
+        return self.replicates(rows)
+
+    def replicates_for(self, rows: Ints, column: int) -> Ints:
+        """(replicate, place) runs that show one factor's effect. With several places, it changes from first to last."""
+        return self.replicates(rows)
 
     def distortions(self, factors: Factors) -> Iterator[str]:
         """Sentences on what this design would misjudge in these factors."""
@@ -95,7 +98,7 @@ class Design(Schema):
 
 
 class Sampled(Design):
-    """A design of `samples` random blocks, which doubles up to `max_samples` to meet a `tolerance`."""
+    """A design of `samples` random replicates, which doubles up to `max_samples` to meet a `tolerance`."""
 
     samples: Whole = Field(ge=2)
     tolerance: Positive | None = None

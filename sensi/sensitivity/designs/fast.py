@@ -34,11 +34,11 @@ class Fast(Sampled):
         shares = fast_sampler.sample(unit_problem(len(factors)), self.samples, self.harmonics, self.seed)
         return collect(self, factors, codes_at(shares.clip(0, 1), factors))
 
-    def blocks(self, rows: Ints) -> Ints:
+    def replicates(self, rows: Ints) -> Ints:
         return rows.reshape(-1, self.samples)
 
-    def blocks_for(self, rows: Ints, column: int) -> Ints:
-        return self.blocks(rows)[column, :, None]
+    def replicates_for(self, rows: Ints, column: int) -> Ints:
+        return self.replicates(rows)[column, :, None]
 
     def distortions(self, factors: Factors) -> Iterator[str]:
         yield from self.interference(len(factors))

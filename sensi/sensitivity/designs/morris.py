@@ -74,7 +74,7 @@ class Morris(Sampled):
         shares *= self.levels - 1
         return np.rint(shares, out=shares).astype(np.int16).reshape(self.samples, -1, len(factors))
 
-    def blocks(self, rows: Ints) -> Ints:
+    def replicates(self, rows: Ints) -> Ints:
         return rows.reshape(self.samples, -1)
 
     def distortions(self, factors: Factors) -> Iterator[str]:
@@ -92,9 +92,9 @@ class Morris(Sampled):
                     break
 
     def redrawn(self, sample: Sample) -> dict[str, Ints]:
-        blocks, steps = sample.blocks(), sample.layout["steps"]
+        replicates, steps = sample.replicates(), sample.layout["steps"]
         return {
-            name: np.take_along_axis(blocks, step[:, None] + [0, 1], axis=1)
+            name: np.take_along_axis(replicates, step[:, None] + [0, 1], axis=1)
             for name, step in zip(sample.groups, steps.T, strict=True)
         }
 

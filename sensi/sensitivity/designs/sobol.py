@@ -40,7 +40,7 @@ class Sobol(Sampled):
         return rows.reshape(power_of_two, -1, count)[: self.samples, [0, -1]]
 
     def _taken_from_b(self, factors: Factors) -> Bools:
-        """(place in a block, factor)"""
+        """(place in a replicate, factor)"""
         groups = groups_of(factors)
         mixed = np.zeros((len(groups), len(factors)), bool)
         for place, columns in enumerate(groups.values()):
@@ -48,19 +48,19 @@ class Sobol(Sampled):
         a = np.zeros((1, len(factors)), bool)
         return np.vstack([a, mixed, ~mixed, ~a] if self.second_order else [a, mixed, ~a])
 
-    def blocks(self, rows: Ints) -> Ints:
+    def replicates(self, rows: Ints) -> Ints:
         return rows.reshape(self.samples, -1)
 
     def redrawn(self, sample: Sample) -> dict[str, Ints]:
-        blocks = sample.blocks()
-        return {name: blocks[:, [0, place]] for place, name in enumerate(sample.groups, 1)}
+        replicates = sample.replicates()
+        return {name: replicates[:, [0, place]] for place, name in enumerate(sample.groups, 1)}
 
     def draws(self, sample: Sample) -> Ints:
-        return sample.blocks()[:, [0, -1]].ravel()
+        return sample.replicates()[:, [0, -1]].ravel()
 
     def check_order(self, sample: Sample) -> None:
-        blocks = sample.blocks()
-        a, b = sample.runs[blocks[:, 0]], sample.runs[blocks[:, -1]]
-        for runs, from_b in zip(blocks.T, self._taken_from_b(sample.factors), strict=True):
+        replicates = sample.replicates()
+        a, b = sample.runs[replicates[:, 0]], sample.runs[replicates[:, -1]]
+        for runs, from_b in zip(replicates.T, self._taken_from_b(sample.factors), strict=True):
             if not np.array_equal(sample.runs[runs], np.where(from_b, b, a)):
                 raise StudyError("these rows are not in the order of a Sobol' design.")

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field
 
 from sensi.arrays import Floats
 from sensi.errors import InputError, did_you_mean, under
-from sensi.inputs import tables
+from sensi.inputs.tables import CsvFile, normalise, read_table
 from sensi.inputs.units import UNITS, dimension_of, quantity
 from sensi.sensitivity.designs.base import Design, Factors, Sample, check_size, collect
 from sensi.sensitivity.factors import Choice, Factor
@@ -28,10 +28,10 @@ class Table(Design):
 
     def lay_out(self, factors: Factors, folder: Path) -> Sample:
         with under("path"):
-            headers = [tables.normalise(name) for name in factors]
+            headers = [normalise(name) for name in factors]
             if len(set(headers)) < len(headers):
                 raise InputError("two factors' names differ only in case or spacing. Rename one.")
-            table = tables.read_table(folder / Path(self.path).expanduser(), headers)
+            table = read_table(folder / Path(self.path).expanduser(), headers)
             if not len(table):
                 raise InputError(f"{self.path} has no runs. Add a row for each.")
         check_size(len(table), factors, "path")
@@ -49,7 +49,7 @@ def table_sample(design: Table, factors: Factors, codes: Floats) -> Sample:
     return collect(design, factors, codes, nominal=codes[design.nominal_row - 1])
 
 
-def _codes(table: tables.Table, header: str, factor: Factor) -> Floats:
+def _codes(table: CsvFile, header: str, factor: Factor) -> Floats:
     if isinstance(factor, Choice):
         cells = table.text(header)
         codes = {cell: _choice_code(cell, factor) for cell in set(cells)}
@@ -68,7 +68,7 @@ def _codes(table: tables.Table, header: str, factor: Factor) -> Floats:
     return numbers.clip(low, high)
 
 
-def _numbers(table: tables.Table, header: str) -> Floats:
+def _numbers(table: CsvFile, header: str) -> Floats:
     """A factor doesn't know its dimension, so the column's own units decide."""
     first_cell = dimension_of(table.text(header)[0])
     for dimension in UNITS if first_cell is None else ():

@@ -15,11 +15,11 @@ from sensi.sensitivity.evidence import Target
 
 @dataclass(frozen=True)
 class Case:
-    """One estimation: a sample, the blocks of it that may be used, and the settings."""
+    """One estimation: a sample, the replicates of it that may be used, and the settings."""
 
     sample: Sample
-    kept: Ints  # positions among the method's blocks
-    blocks: Ints  # (kept block, place) runs
+    kept: Ints  # positions among the method's replicates
+    replicates: Ints  # (kept replicate, place) runs
     target: Target
     weights: Floats  # (time,) each output time's share of the period
     power: float
@@ -60,15 +60,15 @@ class Method:
     designs: ClassVar[tuple[str, ...]]
     leading: ClassVar[str]  # the statistic to rank by
     allows_groups: ClassVar[bool] = True
-    converges: ClassVar[bool] = True  # whether to repeat it on the first 1/8, 1/4 and 1/2 of the blocks
+    converges: ClassVar[bool] = True  # whether to repeat it on the first 1/8, 1/4 and 1/2 of the replicates
     can_drop: ClassVar[bool] = True
-    block_name: ClassVar[str] = "rows"
+    replicate_name: ClassVar[str] = "rows"
 
-    def blocks(self, sample: Sample) -> Ints:
-        """(block, place) runs. A block with a failed run is dropped whole."""
-        return sample.blocks()
+    def replicates(self, sample: Sample) -> Ints:
+        """(replicate, place) runs. A replicate with a failed run is dropped whole."""
+        return sample.replicates()
 
-    def fewest_blocks(self, sample: Sample) -> int:
+    def fewest_replicates(self, sample: Sample) -> int:
         return 2 if self.converges else 1
 
     def check(self, sample: Sample) -> None:

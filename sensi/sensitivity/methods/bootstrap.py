@@ -1,4 +1,4 @@
-"""The bootstrap over blocks, as one matrix product: a resample is a count for each block."""
+"""The bootstrap over replicates, as one matrix product: a resample is a count for each replicate."""
 
 import math
 
@@ -12,7 +12,7 @@ _NUMBERS_AT_ONCE = 1 << 19
 
 class Bootstrap:
     def __init__(self, case: Case) -> None:
-        self._size, self._confidence = len(case.blocks), case.confidence
+        self._size, self._confidence = len(case.replicates), case.confidence
         self._step = max(1, _NUMBERS_AT_ONCE // case.resamples)
         # Drawn in SALib's order, so that the same seed gives its Sobol' intervals.
         counts = np.zeros(self._size * case.resamples, np.uint8)
@@ -23,7 +23,7 @@ class Bootstrap:
         self._counts = counts.reshape(self._size, case.resamples)
 
     def means(self, terms: Floats) -> Floats:
-        """Means of (block, time) terms as (1 + resample, time). The sample's own comes first."""
+        """Means of (replicate, time) terms as (1 + resample, time). The sample's own comes first."""
         sums = np.zeros((self._counts.shape[1], terms.shape[1]))
         for start in range(0, self._size, self._step):
             part = slice(start, start + self._step)

@@ -24,12 +24,12 @@ class Delta(GivenData):
     allows_groups = False
     largest_subsample = 500
 
-    def fewest_blocks(self, sample: Sample) -> int:
+    def fewest_replicates(self, sample: Sample) -> int:
         return 32
 
     def scorer(self, case: Case) -> Scorer:
         scorer = scalar_scorer(case, _score)
-        for y in case.target.of(case.blocks[:, 0]).T[scorer.varies]:
+        for y in case.target.of(case.replicates[:, 0]).T[scorer.varies]:
             counts = np.unique(np.round((y - y.min()) / np.ptp(y), 9), return_counts=True)[1]
             if (share := counts.max() / len(y)) > _MANY_TIES:
                 scorer.notes.append(
@@ -41,7 +41,7 @@ class Delta(GivenData):
 
     def plausible(self, case: Case, value: Floats, floor: Floats) -> tuple[Floats, Floats]:
         # Wide classes and smoothed densities both hide part of a strong factor's effect.
-        return value - floor, value * (1 + 1.5 / _class_count(len(case.blocks)))
+        return value - floor, value * (1 + 1.5 / _class_count(len(case.replicates)))
 
 
 def _class_count(rows: int) -> int:

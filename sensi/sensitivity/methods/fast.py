@@ -22,7 +22,7 @@ class FastIndices(Method):
     allows_groups = False
     converges = False
     can_drop = False
-    block_name = "curves"
+    replicate_name = "curves"
 
     def estimate(self, case: Case) -> Findings:
         design = cast(Fast, case.sample.design)
@@ -30,7 +30,7 @@ class FastIndices(Method):
         half = np.arange((design.samples + 1) // 2)
         indices: list[Index] = []
         varies = np.zeros(len(case.weights), bool)
-        for name, runs in zip(case.sample.factors, case.blocks, strict=True):
+        for name, runs in zip(case.sample.factors, case.replicates, strict=True):
             y = case.target.of(runs)
             moves = case.target.varies(y)
             varies |= moves
@@ -40,7 +40,7 @@ class FastIndices(Method):
             spread = np.std([_shares(case, curve, design.harmonics) for curve in curves], axis=0, ddof=1)
             reach = student(case.confidence, np.inf) * spread
             indices += map(Index, ("S1", "ST"), (name, name), values, values - reach, values + reach)
-        return Findings(indices, varies, notes=[_INDICATIVE, *design.interference(len(case.blocks))])
+        return Findings(indices, varies, notes=[_INDICATIVE, *design.interference(len(case.replicates))])
 
 
 def _shares(case: Case, y: Floats, harmonics: int) -> Floats:

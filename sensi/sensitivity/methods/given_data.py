@@ -50,10 +50,10 @@ class GivenData(Method):
     largest_subsample: ClassVar[int] = 1000
     converges = False
 
-    def blocks(self, sample: Sample) -> Ints:
+    def replicates(self, sample: Sample) -> Ints:
         return sample.draws()[:, None]
 
-    def fewest_blocks(self, sample: Sample) -> int:
+    def fewest_replicates(self, sample: Sample) -> int:
         return 16
 
     def scorer(self, case: Case) -> Scorer:
@@ -65,7 +65,7 @@ class GivenData(Method):
 
     def estimate(self, case: Case) -> Findings:
         scorer, inputs, rng = self.scorer(case), _inputs(case), case.rng()
-        count = len(case.blocks)
+        count = len(case.replicates)
 
         def score(rows: Ints, among: list[Input]) -> Floats:
             scores = scorer.score(rows, (one.at(rows) for one in among))
@@ -96,7 +96,7 @@ class GivenData(Method):
 def _inputs(case: Case) -> list[Input]:
     laws, inputs = list(case.sample.factors.values()), []
     for columns in case.sample.groups.values():
-        codes = case.sample.runs[case.blocks, columns]
+        codes = case.sample.runs[case.replicates, columns]
         ordered = tuple(laws[column].ordered for column in columns)
         counts = [len(np.unique(member)) for member in codes.T]
         few = min(_FEW_VALUES, len(codes) // 4)
@@ -143,7 +143,7 @@ def sorted_rows(x: Floats) -> Ints:
 
 def scalar_scorer(case: Case, score: Callable[[Floats, Iterator[Input]], Floats]) -> Scorer:
     """For a method that scores one number per run, given as (time, row) with mean 0 and variance 1."""
-    y = case.target.of(case.blocks[:, 0])
+    y = case.target.of(case.replicates[:, 0])
     varies, spread = case.target.varies(y), y.var(axis=0)
     y = np.ascontiguousarray(((y - y.mean(axis=0)) * varies / np.sqrt(np.where(varies, spread, 1))).T)
     return Scorer(lambda rows, inputs: score(y.take(rows, axis=1), inputs), varies, spread, {}, [])

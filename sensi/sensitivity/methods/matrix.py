@@ -27,7 +27,7 @@ class AllPairs(GivenData):
         raise NotImplementedError
 
     def scorer(self, case: Case) -> Scorer:
-        runs = case.blocks[:, 0]
+        runs = case.replicates[:, 0]
         costs = _distances(case, runs)
         varies, mean = costs.max(axis=1) > case.target.noise, costs.mean(axis=1)
         costs **= case.power

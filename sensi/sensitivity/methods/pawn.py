@@ -27,7 +27,7 @@ class Pawn(GivenData):
     statistics = tuple(_SUMMARIES)
     leading = "median"
 
-    def fewest_blocks(self, sample: Sample) -> int:
+    def fewest_replicates(self, sample: Sample) -> int:
         return 4 * _SLICES
 
     def scorer(self, case: Case) -> Scorer:

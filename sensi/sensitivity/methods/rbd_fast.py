@@ -25,7 +25,7 @@ class RbdFastIndices(GivenData):
     allows_groups = False
     converges = True
 
-    def fewest_blocks(self, sample: Sample) -> int:
+    def fewest_replicates(self, sample: Sample) -> int:
         return max(16, 6 * _harmonics(sample))
 
     def check(self, sample: Sample) -> None:

@@ -11,7 +11,7 @@ from sensi.sensitivity.methods.sweep import SweepDistances, clean_distances, fro
 class ScenarioDistances(SweepDistances):
     designs = ("scenarios",)
     allows_groups = True
-    block_name = "scenarios"
+    replicate_name = "scenarios"
 
     def pairs(self, sample: Sample) -> list[Ints]:
         return [all_pairs(sample.rows)]
@@ -22,7 +22,7 @@ class ScenarioDistances(SweepDistances):
         distances = from_nominal(case)
         indices = [Index("distance", name, row, row, row) for name, row in zip(names, distances, strict=True)]
         if len(names) > 1:
-            between = clean_distances(case, *all_pairs(case.blocks[:, 0]).T)
+            between = clean_distances(case, *all_pairs(case.replicates[:, 0]).T)
             for (a, b), row in zip(combinations(names, 2), between, strict=True):
                 indices.append(Index("between", f"{a}, {b}", row, row, row))
         return Findings(indices, distances[:, :-1].max(axis=0) > 0)

@@ -15,7 +15,7 @@ from sensi.sensitivity.methods.bootstrap import Bootstrap
 class Screening(Method):
     designs = ("morris",)
     leading = "mu_star"
-    block_name = "trajectories"
+    replicate_name = "trajectories"
 
     def pairs(self, sample: Sample) -> list[Ints]:
         return list(sample.redrawn().values())

@@ -18,7 +18,7 @@ class SobolIndices(Method):
 
     def estimate(self, case: Case) -> Findings:
         names, bootstrap = list(case.sample.groups), Bootstrap(case)
-        y = np.stack([case.target.of(runs) for runs in case.blocks.T])
+        y = np.stack([case.target.of(runs) for runs in case.replicates.T])
         varies = case.target.varies(np.vstack([y[0], y[-1]]))
         y -= y.mean(axis=(0, 1))
         y *= varies

@@ -11,7 +11,7 @@ class SweepDistances(Method):
     leading = "distance"
     allows_groups = False
     converges = False
-    block_name = "values"
+    replicate_name = "values"
 
     def estimate(self, case: Case) -> Findings:
         distances = from_nominal(case)
@@ -29,7 +29,7 @@ class SweepDistances(Method):
 
 def from_nominal(case: Case) -> Floats:
     case.target.need_nominal()
-    runs = case.blocks[:, 0]
+    runs = case.replicates[:, 0]
     return clean_distances(case, np.zeros_like(runs), runs)
 
 

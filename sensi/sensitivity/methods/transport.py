@@ -34,7 +34,7 @@ class TransportIndex(AllPairs):
 
     def plausible(self, case: Case, value: Floats, floor: Floats) -> tuple[Floats, Floats]:
         # A factor still varies within a bin, which hides up to about 2 / bins of its effect.
-        return value - floor, value * (1 + 2 / bin_count(len(case.blocks)))
+        return value - floor, value * (1 + 2 / bin_count(len(case.replicates)))
 
 
 def bin_count(rows: int) -> int:

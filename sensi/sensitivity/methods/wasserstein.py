@@ -23,16 +23,16 @@ class Wasserstein(Method):
     designs = ("sobol",)
     leading = "ST"
 
-    def blocks(self, sample: Sample) -> Ints:
-        return sample.blocks()[:, [*range(len(sample.groups) + 1), -1]]
+    def replicates(self, sample: Sample) -> Ints:
+        return sample.replicates()[:, [*range(len(sample.groups) + 1), -1]]
 
     def pairs(self, sample: Sample) -> list[Ints]:
-        blocks = self.blocks(sample)
-        mixed = [blocks[:, [end, place]] for place in range(1, blocks.shape[1] - 1) for end in (0, -1)]
-        return [blocks[:, [0, -1]], *mixed, all_pairs(blocks[: _probed_rows(sample), 0])]
+        replicates = self.replicates(sample)
+        mixed = [replicates[:, [end, place]] for place in range(1, replicates.shape[1] - 1) for end in (0, -1)]
+        return [replicates[:, [0, -1]], *mixed, all_pairs(replicates[: _probed_rows(sample), 0])]
 
     def estimate(self, case: Case) -> Findings:
-        a, *mixed, b = case.blocks.T
+        a, *mixed, b = case.replicates.T
         target, bootstrap = case.target, Bootstrap(case)
         apart = target.between(a, b)
         varies = apart.max(axis=0) > target.noise
@@ -59,5 +59,5 @@ class Wasserstein(Method):
 
 def _probed_rows(sample: Sample) -> int:
     """How many A rows are compared with each other: as many as add a tenth to the pairs."""
-    pairs = len(sample.blocks()) * (2 * len(sample.groups) + 1)
+    pairs = len(sample.replicates()) * (2 * len(sample.groups) + 1)
     return int(np.clip(math.isqrt(pairs // 5), FEWEST_RUNS, MOST_RUNS))

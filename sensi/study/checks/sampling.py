@@ -44,7 +44,7 @@ def _ids_taken_for_numbers(result: Stored) -> set[str]:
 
 
 def unseen_pairs(result: Stored) -> dict[str, str]:
-    rows = len(result._design.blocks_for(result._contents.tables.sample_runs, 0))
+    rows = len(result._design.replicates_for(result._contents.tables.sample_runs, 0))
     return seldom_together(result._factors, rows)
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from sensi.arrays import Floats, Ints
 from sensi.errors import InputError, some_of, under
-from sensi.inputs.tables import Table
+from sensi.inputs.tables import CsvFile
 from sensi.traffic.scenario.rules import (
     MAX_BARE_FLOW,
     Reader,
@@ -66,7 +66,7 @@ def _read_rule(reader: Reader, entries: Ints) -> list[_DemandRule]:
     return [_DemandRule(reader.scope(), np.searchsorted(entries, roads), flow, scale, profile)]
 
 
-def _schedule(table: Table, reader: Reader, entries: Ints, selected: Ints) -> tuple[Ints, _Schedule]:
+def _schedule(table: CsvFile, reader: Reader, entries: Ints, selected: Ints) -> tuple[Ints, _Schedule]:
     roads, flows = roads_in(table, "road", reader.network), table.numbers("flow", "flow")
     times = table.numbers("time", "time") if "time" in table else np.zeros(len(table))
     refuse_rows(table, ~np.isin(roads, entries), "this road is not an entry.")

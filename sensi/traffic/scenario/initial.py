@@ -9,7 +9,7 @@ import pandas as pd
 
 from sensi.arrays import Floats, Ints
 from sensi.errors import under
-from sensi.inputs.tables import Table
+from sensi.inputs.tables import CsvFile
 from sensi.traffic.groups import ranges_of
 from sensi.traffic.scenario.rules import Reader, Rule, Source, applying, overwrite, read_rules, refuse_rows, roads_in
 from sensi.traffic.scenario.values import Runs, Value
@@ -63,7 +63,7 @@ def _read_rule(reader: Reader, least_jam: Floats) -> Iterator[_DensityRule]:
     yield _DensityRule(reader.scope(), roads, span, value, value.dimension == "density")
 
 
-def _rows(table: Table, reader: Reader, least_jam: Floats) -> tuple[pd.DataFrame, bool]:
+def _rows(table: CsvFile, reader: Reader, least_jam: Floats) -> tuple[pd.DataFrame, bool]:
     roads = roads_in(table, "road", reader.network)
     absolute = table.dimension("density") == "density"
     density = table.numbers("density", "density" if absolute else "plain number", bare=np.nan if absolute else 1)

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from sensi.arrays import Floats, Ints
 from sensi.errors import InputError, Key, did_you_mean, under
-from sensi.inputs.tables import Table, read_table
+from sensi.inputs.tables import CsvFile, read_table
 from sensi.inputs.units import dimension_of
 from sensi.network.network import Network
 from sensi.network.select import road_positions, select_junctions, select_roads
@@ -174,7 +174,7 @@ class Reader:
             junctions = self.source.select(select_junctions, self.data["junctions"])
         return roads[np.isin(self.network.heads[roads], junctions)]
 
-    def table(self, name: str, *required: str) -> Table:
+    def table(self, name: str, *required: str) -> CsvFile:
         """Read the table that a key names. Use it inside `under`, so that its faults get that key too."""
         if not isinstance(self.data[name], str | Path):
             raise InputError(f"expected the path of a CSV file, got {self.data[name]!r:.60}.")
@@ -191,7 +191,7 @@ class Reader:
         return Scope(self.key, {name: token(value) for name, value in self._chosen.items()}, active, self._levels)
 
 
-def roads_in(table: Table, column: str, network: Network) -> Ints:
+def roads_in(table: CsvFile, column: str, network: Network) -> Ints:
     ids = table.text(column)
     positions = road_positions(network, ids)
     for row in np.flatnonzero(positions < 0)[:1]:
@@ -199,7 +199,7 @@ def roads_in(table: Table, column: str, network: Network) -> Ints:
     return positions
 
 
-def refuse_rows(table: Table, faulty: Any, message: str) -> None:
+def refuse_rows(table: CsvFile, faulty: Any, message: str) -> None:
     for row in np.flatnonzero(faulty)[:1]:
         raise table.error(row, message)
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from sensi.arrays import Floats, Ints
 from sensi.errors import InputError, did_you_mean, under
-from sensi.inputs.tables import Table
+from sensi.inputs.tables import CsvFile
 from sensi.network.network import Network
 from sensi.network.select import road_positions
 from sensi.traffic.groups import Groups
@@ -134,7 +134,7 @@ def _read_shares(reader: Reader, turns: Groups) -> list[tuple[Ints, Value]]:
     return values
 
 
-def _from_table(table: Table, network: Network, roads: Ints) -> tuple[Groups, Floats]:
+def _from_table(table: CsvFile, network: Network, roads: Ints) -> tuple[Groups, Floats]:
     """The turns of those `roads` that the table lists, and their shares."""
     if ("share" in table) == ("count" in table):
         raise InputError(f"{table.path} needs either a 'share' or a 'count' column.")
