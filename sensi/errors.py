@@ -10,7 +10,12 @@ Key = tuple[str | int, ...]
 class InputError(ValueError):
     """Input that can't be used. The message names the cause and the fix.
 
-    `key` is the path of the offending value in the spec, which gives the message its file and line.
+    Args:
+        message: What is wrong, and what to do about it.
+        key: The path of the offending value in the spec, which gives the message its file and line.
+
+    >>> print(sensi.InputError("must be above 0.", ("model", "roads", 0, "capacity")))
+    model.roads[0].capacity: must be above 0.
     """
 
     def __init__(self, message: str, key: Key = ()) -> None:
@@ -24,7 +29,11 @@ class InputError(ValueError):
 
 
 class StudyError(RuntimeError):
-    """A valid study that could not be finished, or a result that can't be trusted."""
+    """A valid study that could not be finished, or a result that can't be trusted.
+
+    >>> issubclass(sensi.StudyError, RuntimeError), issubclass(sensi.StudyError, sensi.InputError)
+    (True, False)
+    """
 
 
 @contextmanager

@@ -41,6 +41,8 @@ def normalise(header: str) -> str:
 
 @dataclass
 class CsvFile:
+    """The header and rows of a CSV file, as text, with the line of each for messages."""
+
     path: Path
     delimiter: str
     header: Row

@@ -26,40 +26,68 @@ class Network:
     Make one with `Network.manhattan`, `Network.from_tables` or `sensi.read_network`. Don't edit its tables in
     place, since what follows from them is cached: pass edited copies to `from_tables`.
 
-    roads
-        By road id: tail, head, length, cells, free_speed, capacity, jam_density (of all lanes together),
-        name, road_class; entry (may vehicles join at its tail?), demand (vehicles per unit time that do),
-        exit_share (the share of its traffic that leaves the network at its head).
-    junctions
-        By junction id: x, y, which are NaN where unknown.
-    turns
-        The allowed turns in road order: from_road, to_road, share. The shares of a road sum to 1 and divide
-        the traffic that stays on the network.
+    Args:
+        roads: By road id: tail, head, length (m), cells, free_speed (m/s), capacity (veh/s) and jam_density (veh/m)
+            of all lanes together, name, road_class; entry (may vehicles join at its tail?), demand (veh/s that do),
+            exit_share (the share of its traffic that leaves the network at its head).
+        junctions: By junction id: x, y, which are NaN where unknown.
+        turns: The allowed turns in road order: from_road, to_road, share. The shares of a road sum to 1 and divide
+            the traffic that stays on the network.
+        notes: What was read, assumed and repaired on the way from a file.
+        physical: Whether its numbers are metres, seconds and vehicles. The grid has no units.
+        geographic: Whether x and y are longitude and latitude.
+        merged: For the id of each road that was merged, as text, the road that holds it.
+        shapes: For the id of each road that bends, its points (point, 2).
+        signals: The junctions at which its file has traffic signals.
+
+    >>> network = sensi.Network.manhattan(3)
+    >>> wider = network.roads.assign(capacity=0.3)
+    >>> sensi.Network.from_tables(wider, network.junctions, network.turns)
+    <Network: 24 roads, 9 junctions, 240 cells>
     """
 
     roads: pd.DataFrame
     junctions: pd.DataFrame
     turns: pd.DataFrame
     notes: tuple[Note, ...] = ()
-    physical: bool = True  # metres, seconds and vehicles; the grid has no units
-    geographic: bool = False  # x and y are longitude and latitude
-    merged: Mapping[str, Any] = field(default_factory=dict)  # id of a merged road -> the road that holds it
-    shapes: Mapping[Any, NDArray[np.float64]] = field(default_factory=dict)  # road id -> its points, if it bends
-    signals: tuple[Any, ...] = ()  # the junctions at which its file has traffic signals
+    physical: bool = True
+    geographic: bool = False
+    merged: Mapping[str, Any] = field(default_factory=dict)
+    shapes: Mapping[Any, NDArray[np.float64]] = field(default_factory=dict)
+    signals: tuple[Any, ...] = ()
 
     @staticmethod
     def manhattan(size: int, cells_per_road: int = 10) -> "Network":
-        """A grid of `size` by `size` junctions, joined by two-way streets of length 1."""
+        """A square grid of two-way streets, with length 1, jam density 1, critical density 0.3 and capacity 0.25.
+
+        Junctions count from 1, row by row from the bottom left. Roads count from 1: rightward (row by row),
+        leftward, upward (column by column), downward.
+
+        Args:
+            size: How many junctions lie along each side; 2 or more.
+            cells_per_road: How many equal cells each road has.
+
+        >>> sensi.Network.manhattan(3, cells_per_road=5)
+        <Network: 24 roads, 9 junctions, 120 cells>
+        """
         return replace(Network.from_tables(*grid_tables(size, cells_per_road)), physical=False)
 
     @staticmethod
     def from_tables(
         roads: Any, junctions: Any = None, turns: Any = None, *, cell_length: float | None = None
     ) -> "Network":
-        """A network from tables with the columns above, taken as given: nothing is repaired.
+        """A network from tables with the columns of `Network`, in metres, seconds and vehicles. Nothing is repaired.
 
-        `roads` needs tail, head and length; its ids are its index, or a column `road` or `id`. Without `cells`, cells
-        are `cell_length` (100) or a little more. Without `turns`, every turn has an equal share.
+        Args:
+            roads: A DataFrame, or what makes one, with at least tail, head and length. The ids are its index, or a
+                column `road` or `id`. A road is by default one lane at 50 km/h.
+            junctions: x and y, by junction id. By default the roads' ends, with no coordinates.
+            turns: from_road, to_road and optionally share. By default every turn, with equal shares.
+            cell_length: In metres; by default 100. Without a column `cells`, cells are this long or a little longer.
+
+        >>> roads = {"road": ["in", "out"], "tail": [1, 2], "head": [2, 3], "length": [900, 600]}
+        >>> sensi.Network.from_tables(roads, cell_length=50)
+        <Network: 2 roads, 3 junctions, 30 cells>
         """
         return Network(*checked_tables(roads, junctions, turns, cell_length))
 
@@ -71,42 +99,43 @@ class Network:
 
     @cached_property
     def junction_places(self) -> dict[str, int]:
+        """Position in `junctions` by id, as text."""
         return {str(junction): place for place, junction in enumerate(self.junctions.index)}
 
     @cached_property
     def tails(self) -> NDArray[np.int64]:
-        """Position in `junctions` of each road's tail."""
+        """The position in `junctions` of each road's tail, as (road,)."""
         return self.junctions.index.get_indexer(self.roads["tail"])
 
     @cached_property
     def heads(self) -> NDArray[np.int64]:
-        """Position in `junctions` of each road's head."""
+        """The position in `junctions` of each road's head, as (road,)."""
         return self.junctions.index.get_indexer(self.roads["head"])
 
     @cached_property
     def turn_from(self) -> NDArray[np.int64]:
-        """Position in `roads` of the road that each turn leaves."""
+        """The position in `roads` of the road that each turn leaves, as (turn,)."""
         return self.roads.index.get_indexer(self.turns["from_road"])
 
     @cached_property
     def turn_to(self) -> NDArray[np.int64]:
-        """Position in `roads` of the road that each turn enters."""
+        """The position in `roads` of the road that each turn enters, as (turn,)."""
         return self.roads.index.get_indexer(self.turns["to_road"])
 
     @cached_property
     def cell_starts(self) -> NDArray[np.int64]:
-        """Road r holds the cells from `cell_starts[r]` up to `cell_starts[r + 1]`."""
+        """Where each road's cells start, as (road + 1,): road r has those from entry r up to entry r + 1."""
         return np.concatenate([[0], np.cumsum(self.roads["cells"].to_numpy(np.int64))])
 
     @cached_property
     def cell_lengths(self) -> NDArray[np.float64]:
-        """Cells run road by road, in the order of `roads`, from tail to head."""
+        """The length of each cell in metres, as (cell,). Cells run in the order of `roads`, from tail to head."""
         cells = self.roads["cells"].to_numpy(np.int64)
         return np.repeat(self.roads["length"].to_numpy(np.float64) / cells, cells)
 
     @cached_property
     def boundary(self) -> NDArray[np.bool_]:
-        """For each junction, whether vehicles can enter or leave the network there."""
+        """Whether vehicles can enter or leave the network at each junction, as (junction,)."""
         is_open = np.zeros(len(self.junctions), bool)
         is_open[self.tails[self.roads["entry"].to_numpy(bool)]] = True
         is_open[self.heads[self.roads["exit_share"].to_numpy() > 0]] = True

@@ -23,9 +23,19 @@ _FORMATS = "TNTP, GMNS, OpenStreetMap, GraphML, SUMO .net.xml, or a CSV table of
 
 
 def read_network(path: Any, **options: Any) -> Network:
-    """Read and clean up a file, the folder that holds one, or a networkx graph.
+    """Read a road network, and clean it up so that it can be simulated.
 
-    The options are those of `type: file` in a spec. `network.notes` says what was assumed and repaired.
+    The format is told by the content: TNTP, GMNS, OpenStreetMap, GraphML, SUMO, or a CSV table of roads.
+    `network.notes` says what was assumed and repaired.
+
+    Args:
+        path: A file, the folder that holds one, or a networkx graph.
+        **options: Those of `type: file` in a spec, such as `length_unit="km"`, `cell_length=50` (metres) or
+            `parts="largest"`. docs/networks.md lists them.
+
+    >>> network = sensi.read_network("studies/town/roads.csv", cell_length="25 m")
+    >>> network.notes[0]
+    Note(kind='read', text='A table of roads.')
     """
     checked = parse(ReadOptions, options)
     if not isinstance(path, str | PathLike):

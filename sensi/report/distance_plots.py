@@ -50,7 +50,17 @@ def distance_over_time(
     *,
     ax: Axes | None = None,
 ) -> Figure:
-    """A line per result, run and metric. `results` may be `result.repeats`. By default, the eight furthest runs."""
+    """Draw the distance to the nominal run over time, with a line per result, run and metric.
+
+    Args:
+        results: A finished study, or several by label, such as `result.repeats`.
+        runs: Numbers of runs, or names of scenarios; by default the eight furthest runs.
+        metrics: Stored metrics, such as "wasserstein" and "l1".
+        ax: The axes to draw into; by default those of a new figure.
+
+    >>> result = sensi.open_result("quickstart.zarr")
+    >>> sensi.plot.distance_over_time(result, runs=[1, 2]).savefig("distances.png")
+    """
     figure, ax = frame(ax)
     lines: list[Line2D] = []
     names = []
@@ -71,7 +81,16 @@ def distance_over_time(
 
 
 def spread_over_time(result: Result, metric: str = "wasserstein", *, ax: Axes | None = None) -> Figure:
-    """The median distance to the nominal run, with the middle half and nine tenths of the runs."""
+    """Draw the median distance to the nominal run over time, with the middle half and nine tenths of the runs.
+
+    Args:
+        result: A finished study.
+        metric: A stored metric, such as "wasserstein" or "l1".
+        ax: The axes to draw into; by default those of a new figure.
+
+    >>> result = sensi.open_result("quickstart.zarr")
+    >>> sensi.plot.spread_over_time(result).savefig("spread.png")
+    """
     figure, ax = frame(ax)
     table, units = shown_distances(result, metric), units_of(result)
     levels = table.iloc[result.draws if len(result.draws) else slice(1, None)].quantile([0.05, 0.25, 0.5, 0.75, 0.95])
@@ -91,7 +110,18 @@ def spread_over_time(result: Result, metric: str = "wasserstein", *, ax: Axes | 
 def distance_over_factor(
     results: Results, factor: str, time: float | None = None, metric: str = "wasserstein", *, ax: Axes | None = None
 ) -> Figure:
-    """The distance to the nominal run at one time: a line for a sweep, or else the first 400 draws."""
+    """Draw the distance to the nominal run against a factor: a line for a sweep, or else the first 400 draws.
+
+    Args:
+        results: A finished study, or several by label, such as `result.repeats`.
+        factor: The factor's name.
+        time: An output time, in seconds or the grid's unit; by default the last.
+        metric: A stored metric, such as "wasserstein" or "l1".
+        ax: The axes to draw into; by default those of a new figure.
+
+    >>> result = sensi.open_result("quickstart.zarr")
+    >>> sensi.plot.distance_over_factor(result, "max_flux", time=10).savefig("max_flux.png")
+    """
     figure, ax = frame(ax, height=3.2)
     handles = []
     for place, result in enumerate(_labelled(results).values()):

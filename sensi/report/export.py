@@ -30,7 +30,18 @@ def per_road(result: Result) -> pd.DataFrame:
 
 
 def export_tables(result: Result, folder: str | Path) -> list[Path]:
-    """Returns the files. An incomplete result has only its runs and failures. Repeats get a folder each."""
+    """Write a result's tables as CSV, and its results per road as GeoJSON too. Returns the files' paths.
+
+    Numbers are in metres, seconds and vehicles. Repeats get a folder each.
+
+    Args:
+        result: A study. An incomplete one has only its runs and failures.
+        folder: Where to write; it is made if need be.
+
+    >>> files = sensi.export_tables(sensi.open_result("quickstart.zarr"), "tables")
+    >>> [file.name for file in files[:3]]
+    ['runs.csv', 'overall.csv', 'indices.csv']
+    """
     folder, tables = Path(folder), {"runs": result.runs, **summary_tables(result)}
     if result.complete:
         tables |= {"distances": result.distances, "outputs": result.outputs.to_dataframe(), "roads": per_road(result)}

@@ -43,7 +43,18 @@ def rows_like(table: pd.DataFrame, ranking: pd.DataFrame) -> pd.DataFrame:
 
 
 def ranking(result: Result, method: str | None = None, *, ax: Axes | None = None) -> Figure:
-    """The first 15 factors over the whole period. Beside a total index stands the first-order one."""
+    """Draw the indices of the first 15 factors over the whole period, as bars with their intervals.
+
+    Beside a total index stands the first-order one.
+
+    Args:
+        result: A finished study.
+        method: Such as "sobol:delay"; by default the study's first.
+        ax: The axes to draw into; by default those of a new figure.
+
+    >>> result = sensi.open_result("quickstart.zarr")
+    >>> sensi.plot.ranking(result).savefig("ranking.png")
+    """
     rows = ranked(result, method).head(_MOST_BARS)
     series = [rows]
     if rows["statistic"].iloc[0] == "ST":
@@ -64,7 +75,16 @@ def ranking(result: Result, method: str | None = None, *, ax: Axes | None = None
 
 
 def indices_over_time(result: Result, method: str | None = None, *, ax: Axes | None = None) -> Figure:
-    """The first six factors. A gap is a time with no variation."""
+    """Draw the indices of the first six factors over time, with their intervals. A gap is a time with no variation.
+
+    Args:
+        result: A finished study.
+        method: Such as "sobol:delay"; by default the study's first.
+        ax: The axes to draw into; by default those of a new figure.
+
+    >>> result = sensi.open_result("quickstart.zarr")
+    >>> sensi.plot.indices_over_time(result).savefig("indices.png")
+    """
     units = units_of(result)
     figure, ax = frame(ax)
     table = result.indices.assign(time=result.indices["time"] / units.seconds)
@@ -73,7 +93,16 @@ def indices_over_time(result: Result, method: str | None = None, *, ax: Axes | N
 
 
 def convergence(result: Result, method: str | None = None, *, ax: Axes | None = None) -> Figure:
-    """The indices over the whole period, as the sample grows."""
+    """Draw the indices over the whole period, from the first eighth, quarter and half of the sample and from all.
+
+    Args:
+        result: A finished study.
+        method: Such as "sobol:delay"; by default the study's first.
+        ax: The axes to draw into; by default those of a new figure.
+
+    >>> result = sensi.open_result("quickstart.zarr")
+    >>> sensi.plot.convergence(result).savefig("convergence.png")
+    """
     sizes = rows_like(result.convergence, ranked(result, method))["samples"].unique()
     if not len(sizes):
         raise InputError("this method has no record of convergence. Compare studies with different samples instead.")

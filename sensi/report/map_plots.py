@@ -80,7 +80,14 @@ def _to_the_right(line: Points, gap: float) -> Points:
 
 
 def network(roads: Network, *, ax: Axes | None = None) -> Figure:
-    """The roads by their capacity, and the junctions where traffic enters or leaves."""
+    """Draw the roads by their capacity, and the junctions where traffic enters or leaves.
+
+    Args:
+        roads: The network.
+        ax: The axes to draw into; by default those of a new figure.
+
+    >>> sensi.plot.network(sensi.Network.manhattan(3)).savefig("grid.png")
+    """
     canvas, scale = _Canvas(roads, ax), 3600 if roads.physical else 1
     capacity = scale * roads.roads["capacity"].to_numpy()
     canvas.colour(canvas.lines, capacity, "capacity" + " (veh/h)" * roads.physical, float(np.quantile(capacity, 0.9)))
@@ -99,7 +106,18 @@ def _field(result: Result, run: int, moment: int) -> np.ndarray:
 def density(
     result: Result, run: int | str = 0, time: float | None = None, *, top: float | None = None, ax: Axes | None = None
 ) -> Figure:
-    """One run's density, cell by cell; by default at the last time. `top` fixes the end of the colour scale."""
+    """Draw one run's density on the network, cell by cell.
+
+    Args:
+        result: A finished study.
+        run: A run's number, or a scenario's name; by default the nominal run.
+        time: An output time, in seconds or the grid's unit; by default the last.
+        top: The end of the colour scale, in veh/km or the grid's unit; by default the largest density.
+        ax: The axes to draw into; by default those of a new figure.
+
+    >>> result = sensi.open_result("quickstart.zarr")
+    >>> sensi.plot.density(result, run=1, time=10).savefig("density.png")
+    """
     run, moment, units = run_number(result, run), time_place(result, time), units_of(result)
     canvas = _Canvas(result.network, ax, f"{run_name(result, run)}, {units.when(result.times[moment])}")
     canvas.colour(canvas.cells(), units.density_scale * _field(result, run, moment), f"density ({units.density})", top)
@@ -107,7 +125,18 @@ def density(
 
 
 def road_map(result: Result, layer: str = "nominal", time: float | None = None, *, ax: Axes | None = None) -> Figure:
-    """A layer of the report's map: "nominal" density, its "spread", or where the factor of that name acts."""
+    """Draw a layer of the report's map, with one value per road.
+
+    Args:
+        result: A finished study.
+        layer: "nominal" for that run's density, "spread" for the standard deviation over the runs, or a factor's
+            name for the mean change in vehicles that it causes.
+        time: An output time, in seconds or the grid's unit; by default the last.
+        ax: The axes to draw into; by default those of a new figure.
+
+    >>> result = sensi.open_result("quickstart.zarr")
+    >>> sensi.plot.road_map(result, "corner_closure").savefig("closure.png")
+    """
     moment, units, maps = time_place(result, time), units_of(result), result.maps
     factors = maps["factor"].values.tolist()
     if layer in factors:
@@ -130,7 +159,15 @@ def placed_factors(result: Result, kind: str) -> dict[str, int]:
 
 
 def ranking_map(result: Result, method: str | None = None, *, ax: Axes | None = None) -> Figure:
-    """The whole period's ranking of factors that were declared per junction or per road."""
+    """Draw the whole period's indices on the network, for factors that were declared per junction or per road.
+
+    Args:
+        result: A finished study.
+        method: Such as "sobol:delay"; by default the study's first.
+        ax: The axes to draw into; by default those of a new figure.
+
+    >>> sensi.plot.ranking_map(sensi.open_result("closures.zarr")).savefig("closures.png")
+    """
     rows = ranked(result, method)
     canvas, values = _Canvas(result.network, ax), rows.set_index("factor")["value"]
     canvas.draw(canvas.lines, colors=GREY)
@@ -152,9 +189,19 @@ def ranking_map(result: Result, method: str | None = None, *, ax: Axes | None = 
 def transport(
     result: Result, run_a: int | str, run_b: int | str, time: float | None = None, *, ax: Axes | None = None
 ) -> Figure:
-    """The cheapest way to turn one run's field into another's: arrows for the 60 largest moves between roads.
+    """Draw the cheapest way to turn one run's field into another's, with arrows for the 60 largest moves.
 
     It needs equally many vehicles in both, and a network small enough for `sensi.transport_plan`.
+
+    Args:
+        result: A finished study.
+        run_a: The run that the vehicles move from: its number, or a scenario's name.
+        run_b: The run that they move to.
+        time: An output time, in seconds or the grid's unit; by default the last.
+        ax: The axes to draw into; by default those of a new figure.
+
+    >>> result = sensi.open_result("closures.zarr")
+    >>> sensi.plot.transport(result, 0, 1).savefig("moves.png")
     """
     a, b, moment = run_number(result, run_a), run_number(result, run_b), time_place(result, time)
     roads, fields = result.network, [_field(result, run, moment) for run in (a, b)]

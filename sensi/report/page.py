@@ -38,7 +38,15 @@ class Picture(NamedTuple):
 
 
 def write_report(result: Result, path: str | Path) -> Path:
-    """An incomplete result gets a page that says so, and lists its failed runs."""
+    """Write a result's report, as one HTML file that needs nothing else. Returns its absolute path.
+
+    Args:
+        result: A study. An incomplete one gets a page that says so, and lists its failed runs.
+        path: The file to write; its folder is made if need be.
+
+    >>> sensi.write_report(sensi.open_result("quickstart.zarr"), "report.html").name
+    'report.html'
+    """
     script, style, template = (
         files(__package__).joinpath(name).read_text("utf-8") for name in ("map.js", "page.css", "page.html")
     )

@@ -1,4 +1,7 @@
-"""Pictures of results, public as `sensi.plot`. Each returns a matplotlib Figure, and draws into `ax` if given one."""
+"""Pictures of results, public as `sensi.plot`. Each returns a matplotlib Figure, and draws into `ax` if given one.
+
+The examples read the stores that `sensi run studies/quickstart.yaml` and `sensi run studies/closures.yaml` write.
+"""
 
 from sensi.report.distance_plots import distance_over_factor, distance_over_time, spread_over_time
 from sensi.report.index_plots import convergence, indices_over_time, ranking

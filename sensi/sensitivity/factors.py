@@ -32,7 +32,10 @@ ExactInteger = Annotated[Whole, Field(ge=-LARGEST_EXACT_INTEGER, le=LARGEST_EXAC
 
 
 class Factor(Schema):
-    """An uncertain input. Run 0 takes its `nominal` value, by default the median."""
+    """An uncertain input and its law of probability.
+
+    A run holds a float64 code for each factor: a number is its own code, and any other value has its place in a list.
+    """
 
     model_config = ConfigDict(serialize_by_alias=True)  # so that a dumped law can be read again
 
@@ -51,22 +54,49 @@ class Factor(Schema):
 
     @property
     def value_count(self) -> float:
+        """How many values it can take; infinite for a continuous law."""
         return math.inf
 
     def probabilities(self) -> dict[float, float] | None:
-        """By code, if a value can't be judged by its neighbours: it has no order, or a weight of its own."""
+        """The probability of each code, if a value can't be judged by its neighbours; otherwise None.
+
+        That is so where values have no order or have weights of their own, and for a choice of two.
+
+        >>> sensi.Choice(values=["dry", "wet"], weights=[3, 1]).probabilities()
+        {0.0: 0.75, 1.0: 0.25}
+        """
         return None
 
     def quantile(self, shares: Floats) -> Floats:
-        """The codes below which these shares of the law lie."""
+        """The codes below which given shares of the law lie: its inverse distribution function.
+
+        Args:
+            shares: An array of any shape, from 0 to 1. The result has the same shape.
+
+        >>> import numpy as np
+        >>> sensi.Uniform(low=10, high=20).quantile(np.array([0.1, 0.5]))
+        array([11., 15.])
+        """
         raise NotImplementedError
 
     def levels(self, count: int) -> Floats:
-        """Evenly spaced quantiles: from end to end, or the middles of equal shares if there are no ends."""
+        """Evenly spaced quantiles, as codes: from end to end, or the middles of equal shares if there are no ends.
+
+        Args:
+            count: How many; 2 or more.
+
+        >>> sensi.Uniform(low=10, high=20).levels(3)
+        array([10., 15., 20.])
+        """
         steps = np.arange(count)
         return self.quantile(steps / (count - 1) if self.bounded else (steps + 0.5) / count)
 
     def nominal_value(self) -> Any:
+        """The value in run 0: `nominal` if it was given, and otherwise the median.
+
+        >>> sensi.Uniform(low=0.2, high=0.4).nominal_value()
+        0.3
+        """
         if self.nominal is not None:
             return self.nominal
         median = float(self.quantile(np.array([0.5]))[0])
@@ -75,12 +105,33 @@ class Factor(Schema):
         return self.decode(tidy if low < tidy < high else median)
 
     def bounds(self) -> list[Any]:
+        """The values over which a model must be valid: the lowest and the highest, or all those of a choice.
+
+        >>> [round(value) for value in sensi.Normal(mean=0, std=1).bounds()]
+        [-6, 6]
+        """
         return [self.decode(code) for code in self.quantile(np.array([0.0, 1.0]))]
 
     def encode(self, value: Any) -> float:
+        """The code that stands for a value in a run.
+
+        Args:
+            value: One of the factor's values.
+
+        >>> sensi.Choice(values=["dry", "wet"]).encode("wet")
+        1.0
+        """
         return number(value)
 
     def decode(self, code: float) -> Any:
+        """The value that a code stands for.
+
+        Args:
+            code: As from `encode` or `quantile`.
+
+        >>> sensi.Choice(values=["dry", "wet"]).decode(1.0)
+        'wet'
+        """
         return float(code)
 
     @model_validator(mode="after")
@@ -124,6 +175,19 @@ class _Between(Factor):
 
 
 class Uniform(_Between):
+    """A factor that is equally likely anywhere between two numbers.
+
+    Args:
+        low: The least value, in the unit of what the factor stands for: metres, seconds and vehicles.
+        high: The greatest value.
+        nominal: The value in run 0; by default the median.
+        group: Factors with the same group are redrawn together, and get one index.
+        per: "junction" or "road" for a factor at each of them, or a selector such as `{"roads": "entries"}`.
+
+    >>> sensi.Uniform(low=0.2, high=0.4).nominal_value()
+    0.3
+    """
+
     type: Literal["uniform"] = "uniform"
 
     def _inverse(self, shares: Floats) -> Floats:
@@ -131,6 +195,19 @@ class Uniform(_Between):
 
 
 class LogUniform(_Between):
+    """A factor whose logarithm is uniform, for a scale that is known only to within some ratio.
+
+    Args:
+        low: The least value, above 0, in the unit of what the factor stands for.
+        high: The greatest value.
+        nominal: The value in run 0; by default the median.
+        group: Factors with the same group are redrawn together, and get one index.
+        per: "junction" or "road" for a factor at each of them, or a selector such as `{"roads": "entries"}`.
+
+    >>> sensi.LogUniform(low=0.5, high=2).nominal_value()
+    1.0
+    """
+
     type: Literal["log_uniform"] = "log_uniform"
     low: Positive
 
@@ -139,6 +216,20 @@ class LogUniform(_Between):
 
 
 class Triangular(_Between):
+    """A factor whose density rises straight from its least value to its likeliest, and falls to its greatest.
+
+    Args:
+        low: The least value, in the unit of what the factor stands for.
+        mode: The likeliest value.
+        high: The greatest value.
+        nominal: The value in run 0; by default the median.
+        group: Factors with the same group are redrawn together, and get one index.
+        per: "junction" or "road" for a factor at each of them, or a selector such as `{"roads": "entries"}`.
+
+    >>> sensi.Triangular(low=0.8, mode=1, high=1.3).bounds()
+    [0.8, 1.3]
+    """
+
     type: Literal["triangular"] = "triangular"
     mode: Number
 
@@ -155,7 +246,20 @@ class Triangular(_Between):
 
 
 class TruncatedNormal(_Between):
-    """`mean` and `std` are those of the normal law before it is cut at `low` and `high`."""
+    """A factor with a normal law that is cut off at both ends.
+
+    Args:
+        mean: That of the normal law before the cut, in the unit of what the factor stands for.
+        std: Its standard deviation before the cut.
+        low: The least value.
+        high: The greatest value.
+        nominal: The value in run 0; by default the median.
+        group: Factors with the same group are redrawn together, and get one index.
+        per: "junction" or "road" for a factor at each of them, or a selector such as `{"roads": "entries"}`.
+
+    >>> sensi.TruncatedNormal(mean=1, std=0.2, low=0.5, high=1.5).bounds()
+    [0.5, 1.5]
+    """
 
     type: Literal["truncated_normal"] = "truncated_normal"
     mean: Number
@@ -169,9 +273,18 @@ class TruncatedNormal(_Between):
 
 
 class Integer(_Between):
-    """Every whole number from `low` to `high`, both included, is equally likely.
+    """A factor for which every whole number in a range is equally likely.
 
-    `ordered=False` says that they are ids, so that neighbours are no more alike than any others.
+    Args:
+        low: The least value.
+        high: The greatest value, which is included.
+        ordered: False says that the numbers are ids, so that neighbours are no more alike than any others.
+        nominal: The value in run 0; by default the median.
+        group: Factors with the same group are redrawn together, and get one index.
+        per: "junction" or "road" for a factor at each of them, or a selector such as `{"roads": "entries"}`.
+
+    >>> sensi.Integer(low=1, high=3).levels(3)
+    array([1., 2., 3.])
     """
 
     type: Literal["integer"] = "integer"
@@ -220,6 +333,19 @@ class _Unbounded(Factor):
 
 
 class Normal(_Unbounded):
+    """A factor with a normal law. It is sampled, and the model must be valid, to six standard deviations.
+
+    Args:
+        mean: The mean, in the unit of what the factor stands for.
+        std: The standard deviation, in the same unit.
+        nominal: The value in run 0; by default the median.
+        group: Factors with the same group are redrawn together, and get one index.
+        per: "junction" or "road" for a factor at each of them, or a selector such as `{"roads": "entries"}`.
+
+    >>> [round(value, 2) for value in sensi.Normal(mean=0.25, std=0.01).bounds()]
+    [0.19, 0.31]
+    """
+
     type: Literal["normal"] = "normal"
     mean: Number
     std: Positive
@@ -229,7 +355,18 @@ class Normal(_Unbounded):
 
 
 class LogNormal(_Unbounded):
-    """Its natural logarithm is normal, with mean log(`median`) and standard deviation `log_std`."""
+    """A factor whose logarithm is normal. It is sampled to six standard deviations of that.
+
+    Args:
+        median: The median, above 0, in the unit of what the factor stands for.
+        log_std: The standard deviation of the natural logarithm.
+        nominal: The value in run 0; by default the median.
+        group: Factors with the same group are redrawn together, and get one index.
+        per: "junction" or "road" for a factor at each of them, or a selector such as `{"roads": "entries"}`.
+
+    >>> sensi.LogNormal(median=600, log_std=0.5).nominal_value()
+    600.0
+    """
 
     type: Literal["log_normal"] = "log_normal"
     median: Positive
@@ -240,6 +377,20 @@ class LogNormal(_Unbounded):
 
 
 class Weibull(_Unbounded):
+    """A factor with Weibull's law: it exceeds x with probability exp(-((x - low) / scale) ** shape).
+
+    Args:
+        shape: The exponent, above 0; 1 gives the exponential law.
+        scale: Above 0, in the unit of what the factor stands for.
+        low: The least value, in the same unit.
+        nominal: The value in run 0; by default the median.
+        group: Factors with the same group are redrawn together, and get one index.
+        per: "junction" or "road" for a factor at each of them, or a selector such as `{"roads": "entries"}`.
+
+    >>> round(sensi.Weibull(shape=1, scale=100).nominal_value(), 1)
+    69.3
+    """
+
     type: Literal["weibull"] = "weibull"
     shape: Positive
     scale: Positive
@@ -250,9 +401,18 @@ class Weibull(_Unbounded):
 
 
 class Choice(Factor):
-    """One of `values`, which may be any JSON. If null is among them, it is the default nominal value.
+    """A factor that takes one of a list of values, such as roads, plans, or false and true.
 
-    Numbers are ordered by size, unless `ordered=False` says that they are ids.
+    Args:
+        values: Two or more, which may be any JSON. `True` is not `1`.
+        weights: A number above 0 for each value, in proportion to its probability; by default all equal.
+        ordered: Numbers are ordered by size, unless False says that they are ids.
+        nominal: The value in run 0; by default None if that is a value, and otherwise the median.
+        group: Factors with the same group are redrawn together, and get one index.
+        per: "junction" or "road" for a factor at each of them, or a selector such as `{"roads": "entries"}`.
+
+    >>> sensi.Choice(values=["dry", "wet", "snow"], weights=[7, 2, 1]).nominal_value()
+    'dry'
     """
 
     type: Literal["choice"] = "choice"
@@ -345,7 +505,15 @@ def groups_of(factors: Mapping[str, Factor]) -> dict[str, list[int]]:
 
 
 def factors_from_salib(problem: Mapping[str, Any]) -> dict[str, Factor]:
-    """The factors of a SALib problem, with its `dists` and `groups`."""
+    """The factors of a SALib problem, by name.
+
+    Args:
+        problem: A mapping with `names` and `bounds`, and optionally `dists` and `groups`: an entry per factor in each.
+
+    >>> problem = {"names": ["load", "speed"], "bounds": [[0.8, 1.2], [14, 1]], "dists": ["unif", "norm"]}
+    >>> sensi.factors_from_salib(problem)["speed"] == sensi.Normal(mean=14, std=1)
+    True
+    """
     factors = {}
     for name, spec in factor_specs(problem).items():
         with under(name):

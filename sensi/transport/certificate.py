@@ -16,9 +16,12 @@ _Sums = tuple[float, float, float, int, int]
 def bounds(
     problem: Problem, a: Floats, b: Floats, flows: Floats, potentials: Floats, noise: float, surplus: Floats
 ) -> tuple[float, float]:
-    """A lower and an upper bound, from each road's flow at its tail and each junction's potential.
+    """A lower and an upper bound on W1, from each road's flow at its tail and each junction's potential.
 
-    A flow within `noise` of 0 counts as having no direction; this affects only how tight the bounds are.
+        sum of potential * (a - b) * cell length / steepest slope  <=  W1  <=  sum of |flow| * length + leftovers
+
+    `a` and `b` are densities (cell,), and the leftovers are the cost of taking each junction's surplus to the
+    reservoir. A flow within `noise` of 0 counts as having no direction; this affects only how tight the bounds are.
     `surplus` is scratch space, one number a junction.
     """
     lower, upper, steepest = 0.0, 0.0, 1.0
@@ -75,6 +78,7 @@ def _along_road(
 
 @lean_inline
 def _with_stretch(sums: _Sums, flow: float, noise: float) -> _Sums:
+    """Add a stretch to the sums: of |flow|, of flow, of |flow| above noise, and the counts forward and backward."""
     cost, total, aligned, forward, backward = sums
     return (
         cost + abs(flow),

@@ -108,18 +108,23 @@ def wasserstein(
     """The least total of vehicles times distance moved that turns density field `a` into `b`.
 
     This is the exact W1 between masses at the cells' centres, along the roads in either direction
-    (Briani, Cristiani and Iacomini, arXiv:1608.00126, section 3.2). It is not divided by the mass.
+    (Briani, Cristiani and Iacomini, arXiv:1608.00126, section 3.2). It is in vehicles times metres, or on the grid
+    times road lengths, and is not divided by the mass.
 
-    a, b
-        Vehicles per unit length, (..., cell). They broadcast, and the result has shape (...).
-        It is fastest with time on the axis before the cells.
-    solver
-        "auto" is the network simplex, each answer certified by its duality gap; "highs" is the LP on HiGHS.
-    reservoir
-        Where vehicles may be added or removed. "boundary": for free at entries and exits. "priced": at
-        junctions, for `price` each. "auto": the boundary if the network has one.
-    price
-        A length. The default, half the network's diameter, gives plain W1 on equal masses.
+    Args:
+        network: The roads that the fields lie on.
+        a: Vehicles per metre, or per road length on the grid, as (..., cell). Time is best put before the cells.
+        b: The same. The two broadcast, and the result has shape (...).
+        solver: "auto" is the network simplex, each answer certified by its duality gap; "highs" is the LP on HiGHS.
+        reservoir: Where vehicles may be added or removed. "boundary": for free at entries and exits. "priced": at
+            junctions, for `price` each. "auto": the boundary if the network has one.
+        price: A length. The default, half the network's diameter, gives plain W1 on equal masses.
+
+    >>> import numpy as np
+    >>> a, b = np.zeros((2, 240))
+    >>> a[0] = b[5] = 1.0  # 0.1 vehicles, five cells of length 0.1 apart
+    >>> round(sensi.wasserstein(sensi.Network.manhattan(3), a, b), 9)
+    0.05
     """
     a, b = densities(network, a, "a"), densities(network, b, "b")
     try:

@@ -91,6 +91,7 @@ def load(arcs: Arcs, starts: Indices, table: Ints, tree: Tree) -> None:
 
 @lean_inline
 def optimise(arcs: Arcs, table: Ints, tree: Tree, scratch: Scratch, max_sweeps: int) -> None:
+    """Pivot until each arc off the tree has slope before <= drop of potential <= slope after, which is optimal."""
     for sweep in range(max_sweeps + 1):
         renew_potentials(tree, scratch)
         count = 0
@@ -107,6 +108,7 @@ def optimise(arcs: Arcs, table: Ints, tree: Tree, scratch: Scratch, max_sweeps: 
 
 @lean_inline
 def renew_potentials(tree: Tree, scratch: Scratch) -> None:
+    """Set potential[node] = potential[parent] + slope[node], and list parents before children in `tree.order`."""
     for index in range(len(tree.order)):
         scratch.old_order[index], scratch.is_done[index] = tree.order[index], index == 0
     done = 1
@@ -167,6 +169,7 @@ def _try_arc(arcs: Arcs, table: Ints, tree: Tree, scratch: Scratch, arc: int) ->
 
 @lean_inline
 def _join_cycle(table: Ints, tree: Tree, scratch: Scratch, index: int, arc: int, sense: int) -> None:
+    """Enter an arc in the cycle, with the room that it has before its next breakpoint."""
     scratch.arcs[index], scratch.senses[index] = arc, sense
     scratch.rooms[index] = sense * (table[tree.places[arc] + sense] - tree.flows[arc])
 

@@ -33,9 +33,22 @@ def transport_plan(network: Network, a: ArrayLike, b: ArrayLike, p: float = 1) -
     """The cheapest way to turn density field `a` into `b`, when a move costs its length to the power `p`.
 
     Minimises the sum of `length[j, k] ** p * plan[j, k]` over the plans whose rows sum to the masses of `a`
-    and whose columns sum to those of `b` (arXiv:1608.00126, section 3.2). Both are (cell,), and must hold
-    equally many vehicles in each connected part. There is a variable for each pair of occupied cells, and
-    more than 4 million are refused.
+    and whose columns sum to those of `b` (arXiv:1608.00126, section 3.2). The result has `plan`, a sparse
+    (cell, cell) array of vehicles, and `distance`, the p-th root of that sum. There is a variable for each pair of
+    occupied cells, and more than 4 million are refused.
+
+    Args:
+        network: The roads that the fields lie on.
+        a: Vehicles per metre, or per road length on the grid, as (cell,).
+        b: The same, with as many vehicles as `a` in each connected part of the network.
+        p: The power; 1 or more.
+
+    >>> import numpy as np
+    >>> a, b = np.zeros((2, 240))
+    >>> a[0] = b[5] = 1.0  # 0.1 vehicles, five cells of length 0.1 apart
+    >>> found = sensi.transport_plan(sensi.Network.manhattan(3), a, b)
+    >>> print(round(found.distance, 9), found.plan.toarray()[0, 5].round(9))
+    0.05 0.1
     """
     if isinstance(p, bool) or not isinstance(p, Real) or not 1 <= float(p) < math.inf:
         raise InputError(f"The power p must be a finite number of 1 or more, not {p!r}.")

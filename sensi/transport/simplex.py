@@ -52,6 +52,14 @@ def _solve(
     max_sweeps: int,
     results: Floats,
 ) -> None:
+    """Fill `results` (3, pair, time) with a lower bound on W1, an upper bound, and the L1 distance.
+
+    The fields are (run, time, cell), in vehicles per unit length. For each pair and time, the simplex finds
+
+        min over f of  sum over roads and stretches k of  length[k] * |f[road] + c[k]|
+
+    with flow conserved at junctions, where c is the running sum of the masses of a - b along the road.
+    """
     for pair in range(len(rows_a)):
         # Each time starts from the tree of the time before, but no pair from another's.
         plant(arcs, tree, scratch)
@@ -71,6 +79,7 @@ def _solve(
 
 @lean_inline
 def _l1(problem: Problem, a: Floats, b: Floats) -> float:
+    """The sum of |a - b| * cell length, in vehicles."""
     total = 0.0
     for road in range(len(problem.steps)):
         on_road = 0.0
@@ -82,6 +91,7 @@ def _l1(problem: Problem, a: Floats, b: Floats) -> float:
 
 @lean_inline
 def _read_answer(links: Links, arcs: Arcs, curves: Curves, tree: Tree, unit: float, answer: Answer) -> None:
+    """Turn the tree's whole numbers into each road's flow in vehicles, and each junction's potential as a length."""
     for arc in range(len(arcs.links)):
         curves.flows[arcs.links[arc]] = tree.flows[arc]
         curves.drops[arcs.links[arc]] = tree.potentials[arcs.tails[arc]] - tree.potentials[arcs.heads[arc]]

@@ -37,6 +37,7 @@ class Sample:
 
     @cached_property
     def groups(self) -> dict[str, list[int]]:
+        """The columns of `runs` that belong to each factor or group."""
         return groups_of(self.factors)
 
     def replicates(self) -> Ints:
@@ -62,39 +63,135 @@ class Design(Schema):
     is_drawn: ClassVar[bool] = True  # whether its rows stand for the factors' laws
 
     def sample(self, factors: Factors, folder: Path = Path()) -> Sample:
+        """The runs that this design makes of some factors, without simulating them.
+
+        The result's `runs` are the distinct runs as (run, factor) codes, of which run 0 is the nominal run.
+        Its `rows` hold the run behind each row of the design.
+
+        Args:
+            factors: The law of each factor, by name.
+            folder: Where a relative path starts.
+
+        >>> factors = {"x": sensi.Uniform(low=0, high=1), "y": sensi.Uniform(low=0, high=1)}
+        >>> sample = sensi.Sobol(samples=8).sample(factors)
+        >>> sample.runs.shape, sample.rows.shape
+        ((33, 2), (32,))
+        """
         if not factors:
             raise InputError("there is nothing to vary. Declare a factor under 'factors'.")
         return self.lay_out(factors, folder)
 
     def lay_out(self, factors: Factors, folder: Path) -> Sample:
+        """The sample of one factor or more. Each design defines this, and `sample` calls it.
+
+        Args:
+            factors: The law of each factor, by name.
+            folder: Where a relative path starts.
+
+        >>> from pathlib import Path
+        >>> sensi.Latin(samples=4).lay_out({"x": sensi.Uniform(low=0, high=1)}, Path()).rows
+        array([1, 2, 3, 4])
+        """
         raise NotImplementedError
 
     def extra_values(self) -> dict[str, list[Any]]:
-        """The values that the design itself names, per factor."""
+        """The values that the design itself names, per factor. The model is checked at these too.
+
+        >>> sensi.Sweep(values={"load": {"start": 1, "stop": 2, "step": 0.5}}).extra_values()
+        {'load': [1.0, 1.5, 2.0]}
+        """
         return {}
 
     def replicates(self, rows: Ints) -> Ints:
+        """The runs as (replicate, place). A replicate is resampled, and dropped after a failure, as a whole.
+
+        It is a Sobol' design's A, AB_i and B of one sample, a Morris trajectory, a FAST curve, or else one row.
+
+        Args:
+            rows: (row,) the run behind each row, as in `Sample.rows`.
+
+        >>> factors = {"x": sensi.Uniform(low=0, high=1), "y": sensi.Uniform(low=0, high=1)}
+        >>> design = sensi.Sobol(samples=8)
+        >>> design.replicates(design.sample(factors).rows).shape
+        (8, 4)
+        """
         return rows[:, None]
 
     def blocks(self, rows: Ints) -> Ints:
+        """Another name for `replicates`.
+
+        Args:
+            rows: (row,) the run behind each row, as in `Sample.rows`.
+
+        >>> import numpy as np
+        >>> sensi.Sobol(samples=8).blocks(np.arange(32)).shape
+        (8, 4)
+        """
         return self.replicates(rows)
 
     def replicates_for(self, rows: Ints, column: int) -> Ints:
-        """(replicate, place) runs that show one factor's effect. With several places, it changes from first to last."""
+        """The runs (replicate, place) that show one factor's effect.
+
+        With several places, the factor changes from the first to the last.
+
+        Args:
+            rows: (row,) the run behind each row, as in `Sample.rows`.
+            column: The factor's position among the factors.
+
+        >>> import numpy as np
+        >>> sensi.Fast(samples=65).replicates_for(np.arange(130), 1).shape
+        (65, 1)
+        """
         return self.replicates(rows)
 
     def distortions(self, factors: Factors) -> Iterator[str]:
-        """Sentences on what this design would misjudge in these factors."""
+        """Sentences on what this design would misjudge in some factors.
+
+        Args:
+            factors: The law of each factor, by name.
+
+        >>> rare = sensi.Choice(values=[False, True], weights=[99, 1])
+        >>> print(*sensi.Morris(samples=10).distortions({"closed": rare}))
+        Morris's levels give “closed” the value True in 25 % of runs, but its probability is 1 %...
+        """
         return iter(())
 
     def redrawn(self, sample: Sample) -> dict[str, Ints]:
+        """For each factor or group, the (pair, 2) runs that differ in it alone. Empty if the design has none.
+
+        Args:
+            sample: What `sample` made of this design.
+
+        >>> factors = {"x": sensi.Uniform(low=0, high=1), "y": sensi.Uniform(low=0, high=1)}
+        >>> design = sensi.Sobol(samples=8)
+        >>> design.redrawn(design.sample(factors))["x"].shape
+        (8, 2)
+        """
         return {}
 
     def draws(self, sample: Sample) -> Ints:
+        """The runs (draw,) that are plain draws of all factors, with repeats. Sweeps and scenarios have none.
+
+        Args:
+            sample: What `sample` made of this design.
+
+        >>> factors = {"x": sensi.Uniform(low=0, high=1), "y": sensi.Uniform(low=0, high=1)}
+        >>> design = sensi.Sobol(samples=8)
+        >>> len(design.draws(design.sample(factors)))  # A and B
+        16
+        """
         return sample.rows if self.is_drawn else sample.rows[:0]
 
     def check_order(self, sample: Sample) -> None:
-        """Raise StudyError if the rows are not where the estimators will look for them."""
+        """Raise StudyError if the rows are not where the estimators will look for them.
+
+        Args:
+            sample: What `sample` made of this design.
+
+        >>> factors = {"x": sensi.Uniform(low=0, high=1), "y": sensi.Uniform(low=0, high=1)}
+        >>> design = sensi.Sobol(samples=8)
+        >>> design.check_order(design.sample(factors))
+        """
 
 
 class Sampled(Design):

@@ -13,7 +13,21 @@ from sensi.sensitivity.values import Whole
 
 
 class Fast(Sampled):
-    """The rows of `SALib.sample.fast_sampler.sample`. More samples make new curves, so no run is reused."""
+    """Extended FAST, for the variance shares of a smooth scalar output.
+
+    With D factors it makes `samples` * D runs: the rows of `SALib.sample.fast_sampler.sample`.
+
+    Args:
+        samples: Runs per factor, above 4 * `harmonics` ** 2. Raising it makes new curves, so no run is reused.
+        harmonics: How many multiples of a factor's frequency count as its own.
+        tolerance: If given, `samples` doubles until the intervals are this narrow.
+        max_samples: Where the doubling stops.
+        seed: Of the rows, and of the resampling behind the intervals.
+
+    >>> factors = {"x": sensi.Uniform(low=0, high=1), "y": sensi.Uniform(low=0, high=1)}
+    >>> len(sensi.Fast(samples=65).sample(factors).rows)
+    130
+    """
 
     type: Literal["fast"] = "fast"
     harmonics: Whole = Field(default=4, ge=2)
@@ -47,6 +61,14 @@ class Fast(Sampled):
                 yield f"FAST needs values in order, and those of “{name}” have none. Use a sobol design."
 
     def interference(self, factors: int) -> Iterator[str]:
+        """A sentence of warning, if there are too few samples to give each factor its own frequency.
+
+        Args:
+            factors: How many factors there are.
+
+        >>> print(*sensi.Fast(samples=65).interference(3))
+        With 65 samples some factors share a frequency ... Raise samples to 129 or more.
+        """
         if self.samples < (enough := 4 * self.harmonics**2 * (factors - 1) + 1):
             yield (
                 f"With {self.samples} samples some factors share a frequency and move together, which biases "

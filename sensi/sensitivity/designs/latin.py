@@ -14,7 +14,19 @@ from sensi.sensitivity.values import Whole
 
 
 class Latin(Sampled):
-    """`correlation: {a: {b: 0.5}}` is that of the factors' normal scores: a Gaussian copula."""
+    """A Latin hypercube, for the methods that take any sample. Its factors may be correlated.
+
+    Args:
+        samples: How many runs. Doubling it reuses every run.
+        correlation: `{"a": {"b": 0.5}}` is that of the normal scores of the factors a and b: a Gaussian copula.
+        tolerance: If given, `samples` doubles until the intervals are this narrow.
+        max_samples: Where the doubling stops.
+        seed: Of the rows, and of the resampling behind the intervals.
+
+    >>> factors = {"x": sensi.Uniform(low=0, high=1), "y": sensi.Uniform(low=0, high=1)}
+    >>> len(sensi.Latin(samples=100, correlation={"x": {"y": 0.5}}).sample(factors).rows)
+    100
+    """
 
     type: Literal["latin"] = "latin"
     correlation: dict[str, dict[str, Number]] = Field(default_factory=dict)
@@ -48,7 +60,19 @@ class Latin(Sampled):
 
 
 class RbdFast(Sampled):
-    """A Latin hypercube of independent factors, for the random balance estimator."""
+    """A Latin hypercube of independent factors, for first-order indices by the random balance estimator.
+
+    Args:
+        samples: How many runs, however many factors there are. Doubling it reuses every run.
+        harmonics: How many of the lowest frequencies count as a factor's effect.
+        tolerance: If given, `samples` doubles until the intervals are this narrow.
+        max_samples: Where the doubling stops.
+        seed: Of the rows, and of the resampling behind the intervals.
+
+    >>> factors = {"x": sensi.Uniform(low=0, high=1), "y": sensi.Uniform(low=0, high=1)}
+    >>> len(sensi.RbdFast(samples=100).sample(factors).rows)
+    100
+    """
 
     type: Literal["rbd_fast"] = "rbd_fast"
     harmonics: Whole = Field(default=10, ge=1)

@@ -16,9 +16,22 @@ from sensi.sensitivity.values import Whole
 
 
 class Morris(Sampled):
-    """The rows of `SALib.sample.morris.sample`, but an unbounded factor's levels are finite.
+    """Morris's trajectories, for screening many factors with few runs.
 
-    With `candidates`, the `samples` trajectories that lie furthest apart are picked from that many.
+    With D factors or groups it makes `samples` * (D + 1) runs: the rows of `SALib.sample.morris.sample`, except
+    that an unbounded factor's levels are finite.
+
+    Args:
+        samples: How many trajectories.
+        levels: How many evenly spaced quantiles each factor takes; an even number.
+        candidates: If given, the `samples` trajectories that lie furthest apart are picked from this many.
+        tolerance: If given, `samples` doubles until the intervals are this narrow.
+        max_samples: Where the doubling stops.
+        seed: Of the rows, and of the resampling behind the intervals.
+
+    >>> factors = {"x": sensi.Uniform(low=0, high=1), "y": sensi.Uniform(low=0, high=1)}
+    >>> len(sensi.Morris(samples=10).sample(factors).rows)
+    30
     """
 
     type: Literal["morris"] = "morris"

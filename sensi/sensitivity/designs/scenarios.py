@@ -13,6 +13,17 @@ from sensi.sensitivity.values import Plain
 
 
 class Scenarios(Design):
+    """Named runs, each the nominal run with some factors set to other values.
+
+    Args:
+        scenarios: For each name, the values of the factors that it changes.
+        seed: Of any resampling in the analysis. The rows don't depend on it.
+
+    >>> design = sensi.Scenarios(scenarios={"match": {"load": 1.3}, "holiday": {"load": 0.6}})
+    >>> design.sample({"load": sensi.Uniform(low=0.8, high=1.2)}).names
+    {'match': 1, 'holiday': 2}
+    """
+
     model_config = ConfigDict(coerce_numbers_to_str=True)  # a scenario may be named 2030
 
     type: Literal["scenarios"] = "scenarios"

@@ -15,7 +15,21 @@ _MOST_FACTORS = 10_600  # the sequence has 21,201 dimensions, and a factor takes
 
 
 class Sobol(Sampled):
-    """The rows of `SALib.sample.sobol.sample` with the same seed."""
+    """Saltelli's design, for the first-order and total indices of fields and of scalar outputs.
+
+    With D factors or groups it makes `samples` * (D + 2) runs: the rows of `SALib.sample.sobol.sample`.
+
+    Args:
+        samples: How many points of the Sobol' sequence; best a power of 2. Raising it reuses every run.
+        second_order: Whether to add `samples` * D runs, for the indices of pairs of factors.
+        tolerance: If given, `samples` doubles until the intervals are this narrow.
+        max_samples: Where the doubling stops.
+        seed: Of the rows, and of the resampling behind the intervals.
+
+    >>> factors = {"x": sensi.Uniform(low=0, high=1), "y": sensi.Uniform(low=0, high=1)}
+    >>> len(sensi.Sobol(samples=64, seed=1).sample(factors).rows)
+    256
+    """
 
     type: Literal["sobol"] = "sobol"
     second_order: StrictBool = False

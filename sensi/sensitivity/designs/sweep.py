@@ -43,7 +43,17 @@ def _listed(values: Any) -> list[Any]:
 
 
 class Sweep(Design):
-    """Without `values`, a choice or an id takes all its other values, and any other factor `levels` quantiles."""
+    """A design that changes one factor at a time, with the others at their nominal values.
+
+    Args:
+        values: For each factor to change, a list of values or a mapping with `start`, `stop` and `step`.
+            By default a choice or an id takes all its other values, and any other factor `levels` quantiles.
+        levels: How many evenly spaced quantiles.
+        seed: Of any resampling in the analysis. The rows don't depend on it.
+
+    >>> sensi.Sweep(levels=3).sample({"load": sensi.Uniform(low=0.8, high=1.2)}).runs.ravel()
+    array([1. , 0.8, 1.2])
+    """
 
     type: Literal["sweep"] = "sweep"
     values: dict[str, Plain] | None = Field(default=None, min_length=1)

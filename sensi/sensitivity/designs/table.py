@@ -18,7 +18,18 @@ from sensi.sensitivity.values import Whole
 
 
 class Table(Design):
-    """`nominal_row`, counted from 1, makes that row run 0. Other columns than the factors' are ignored."""
+    """A design of your own runs, from a CSV file with a row per run.
+
+    Args:
+        path: The file, which has a column per factor. Other columns are ignored.
+        nominal_row: The row, counted from 1, that is run 0. By default that has the factors' nominal values.
+        seed: Of the resampling behind the intervals.
+
+    >>> import pandas as pd
+    >>> pd.DataFrame({"load": [0.9, 1.1]}).to_csv("runs.csv", index=False)
+    >>> sensi.Table(path="runs.csv").sample({"load": sensi.Uniform(low=0.8, high=1.2)}).runs.ravel()
+    array([1. , 0.9, 1.1])
+    """
 
     type: Literal["table"] = "table"
     path: Annotated[str, BeforeValidator(lambda path: str(path) if isinstance(path, Path) else path)]

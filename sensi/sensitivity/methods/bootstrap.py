@@ -11,6 +11,8 @@ _NUMBERS_AT_ONCE = 1 << 19
 
 
 class Bootstrap:
+    """Resamples of a case's replicates, which give means and their intervals."""
+
     def __init__(self, case: Case) -> None:
         self._size, self._confidence = len(case.replicates), case.confidence
         self._step = max(1, _NUMBERS_AT_ONCE // case.resamples)

@@ -39,6 +39,10 @@ def coupling_cost(cost: Floats) -> float:
 
 @kernel
 def _solve(cost: Floats) -> tuple[float, float]:
+    """Minimise the sum of plan * cost (source, sink) over plans with even margins. Returns that, and a dual bound.
+
+    dual = mean over sources of min over sinks of (cost - price) + mean price
+    """
     sources, sinks = cost.shape
     supply, demand = sinks // math.gcd(sources, sinks), sources // math.gcd(sources, sinks)
     plan = _Plan(
@@ -97,6 +101,7 @@ def _search(plan: _Plan, source: int, reach: Floats, settled: Floats, before: In
 
 @inline
 def _augment(plan: _Plan, source: int, left: int, end: int, before: Ints) -> int:
+    """Send as much as fits of what a source has `left` along the path to `end`. Returns how much that is."""
     amount, sink = min(left, plan.room[end]), end
     while before[sink] >= 0:
         earlier = before[sink]
@@ -141,6 +146,7 @@ def _remove(plan: _Plan, sink: int, source: int, amount: int) -> None:
 
 @inline
 def _offer(plan: _Plan, sink: int, source: int) -> None:
+    """Note the detours that a sink gains by serving this source: cost[source, k] - cost[source, sink] to each k."""
     cost, detour, via = plan.cost[source], plan.detour[sink], plan.via[sink]
     own = cost[sink]
     for k in range(len(cost)):

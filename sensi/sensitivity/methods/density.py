@@ -13,7 +13,12 @@ _NEGLIGIBLE = 1e-18
 
 @kernel
 def density_gaps(y: Floats, orders: NDArray[np.int32], edges: Ints, points: int) -> Floats:
-    """Per order of the rows: half the mean L1 distance between a class's density and the whole one's."""
+    """Borgonovo's delta of the outputs `y` (row,), for each order of the rows in `orders` (factor, row).
+
+        delta = sum over classes of  share of the rows / 2 * integral of |density of all - density of the class|
+
+    `edges` cut an order into classes, and the integral is the trapezoidal rule on `points` points.
+    """
     gaps = np.zeros(len(orders))
     start, step = y.min(), (y.max() - y.min()) / (points - 1)
     if step == 0:
@@ -30,7 +35,12 @@ def density_gaps(y: Floats, orders: NDArray[np.int32], edges: Ints, points: int)
 
 @kernel
 def _density(values: Floats, start: float, step: float, points: int) -> Floats:
-    """With Silverman's bandwidth. A bell's neighbouring heights differ by a ratio that shrinks steadily."""
+    """The Gaussian kernel density of `values` at start + k * step, with Silverman's bandwidth h.
+
+        density(x) = mean of exp(-((x - value) / h) ** 2 / 2) / (h * sqrt(2 pi))
+
+    A bell's neighbouring heights differ by a ratio that shrinks steadily, which spares most exponentials.
+    """
     count = len(values)
     width = values.std() * math.sqrt(count / (count - 1)) * (0.75 * count) ** -0.2
     pace, heights = step / width, np.zeros(points)

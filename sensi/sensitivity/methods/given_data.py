@@ -45,6 +45,8 @@ class Scorer(NamedTuple):
 
 
 class GivenData(Method):
+    """A method for any sample. A new one needs `statistics`, `leading` and `scorer`."""
+
     designs: ClassVar[tuple[str, ...]] = ("latin", "table", "rbd_fast", "sobol")
     statistics: ClassVar[tuple[str, ...]]
     largest_subsample: ClassVar[int] = 1000

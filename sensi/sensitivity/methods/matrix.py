@@ -14,6 +14,8 @@ _PAIRS_AT_ONCE = 1 << 15
 
 
 class AllPairs(GivenData):
+    """A method for any sample that reads all distances. A new one needs `statistics`, `leading` and `score`."""
+
     largest_subsample = 400
 
     def check(self, sample: Sample) -> None:

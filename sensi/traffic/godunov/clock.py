@@ -21,6 +21,7 @@ ROUNDING = 1e-10
 
 
 def choose_step(asked: Any, stable: Floats, network: Network, ranges: Ranges, duration: float) -> float:
+    """The time step: the one `asked` for, or else the least of the longest `stable` steps (road,)."""
     largest, road = float(stable.min()), network.roads.index[stable.argmin()]
     step, key = largest, () if asked is None else ("time_step",)
     if asked is not None:

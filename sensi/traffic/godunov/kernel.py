@@ -41,6 +41,7 @@ def _add(array: Floats, row: int, value: Vector) -> None:
 
 @lean_inline
 def _take(array: Floats, row: int) -> Vector:
+    """Read a row, and set it to 0."""
     value = load(array, row)
     store(array, row, 0.0)
     return value
@@ -50,7 +51,7 @@ def _take(array: Floats, row: int) -> Vector:
 def _receive_strip(
     strip: int, dt: float, wiring: Wiring, marks: Marks, diagrams: CellDiagrams, controls: Controls, state: State
 ) -> Vector:
-    """Gives the time that the vehicles received will need for their roads at free speed."""
+    """Let each road of a strip receive its inflow. Returns the sum of inflow * the road's time at free speed."""
     free_time = broadcast(0.0)
     for road in range(np.int64(wiring.road_strips[strip]), np.int64(wiring.road_strips[strip + 1])):
         inflow = receive(road, wiring, controls, state, diagram_of(diagrams, road, dt, marks.special[road]), dt)
@@ -62,7 +63,7 @@ def _receive_strip(
 def _drive_strip(
     strip: int, dt: float, wiring: Wiring, marks: Marks, diagrams: CellDiagrams, controls: Controls, state: State
 ) -> Vector:
-    """Gives the vehicles that left the network."""
+    """Move the vehicles on a strip of roads by one step. Returns those that left the network."""
     for road in range(np.int64(wiring.road_strips[strip]), np.int64(wiring.road_strips[strip + 1])):
         drive(road, wiring, controls, state, diagram_of(diagrams, road, dt, marks.special[road]), dt)
     return _take(state.inflow, wiring.cell_length.size)
@@ -70,6 +71,11 @@ def _drive_strip(
 
 @lean_inline
 def _account(totals: Floats, tallies: Tallies, row: int, dt: float) -> None:
+    """Add one step's tallies to the totals, and clear them.
+
+    time spent += dt * (vehicles on the roads + vehicles queued), each the mean of before and after
+    delay      += dt * (vehicles on the roads before + mean queued) - free time of the roads begun
+    """
     entered, left, queued = _take(tallies.entered, row), _take(tallies.left, row), _take(tallies.queued, row)
     before, queueing = load(totals, PRESENT), (load(totals, QUEUED) + queued) * 0.5
     after = max(before + entered - left, 0.0)
@@ -100,6 +106,7 @@ def _census(cell_starts: Indices, free_speed: Floats, vehicles: Floats) -> tuple
 
 @lean_inline
 def _write_field(wiring: Wiring, jam_density: Floats, vehicles: Floats, fields: Floats, output: int) -> None:
+    """Write the densities, in vehicles per unit length and the network's order, to `fields[:, output]`."""
     for road in range(wiring.cell_length.size):
         place, jam = np.int64(wiring.field_starts[road]), load(jam_density, road)
         for cell in range(wiring.cell_starts[road], wiring.cell_starts[road + 1]):
@@ -119,6 +126,10 @@ def _drop_traces(vehicles: Floats) -> None:
 def _observe(
     step: int, output: int, wiring: Wiring, diagrams: CellDiagrams, state: State, fields: Floats, outputs: Floats
 ) -> None:
+    """Count the vehicles afresh, and write the field and the outputs if `output` is an output time's place.
+
+    A road's free time is taken off the delay on entering it, so the part that is still to go is given back here.
+    """
     present, time_to_go = _census(wiring.cell_starts, diagrams.free_speed, state.vehicles)
     store(state.totals, PRESENT, present)
     if step == 0:
@@ -146,9 +157,10 @@ def advance(
     fields: Floats,
     outputs: Floats,
 ) -> None:
-    """Take the steps from `step` up to `stop`, and fill `fields` and `outputs` (run, time, ...) when due.
+    """Move one vector of runs through the steps from `step` up to `stop`, changing `state` in place.
 
-    Cutting the steps into more calls changes no bit of the result.
+    At each output time it fills `fields` (run, time, cell), in vehicles per unit length, and `outputs`
+    (run, time, output). Cutting the steps into more calls changes no bit of the result.
     """
     strips = wiring.road_strips.size - 1
     while True:

@@ -14,7 +14,7 @@ _CACHED_ROADS = 400  # so few need no strips
 
 
 class Numbering:
-    """`roads`, `cells`, `turns` and `entries` list the network's positions in the kernel's order."""
+    """The kernel's order of the network: `roads`, `cells`, `turns` and `entries` list the network's positions in it."""
 
     def __init__(self, network: Network) -> None:
         count, counts = len(network.roads), np.diff(network.cell_starts)

@@ -80,6 +80,8 @@ class Marks(NamedTuple):
 
 
 class State(NamedTuple):
+    """The traffic between two steps. All but `totals` and `green` are in vehicles."""
+
     vehicles: Floats  # per cell
     waiting: Floats  # per turn: the vehicles in its road's last cell that will take it
     undecided: Floats  # per road: the vehicles in its last cell that have no turn yet

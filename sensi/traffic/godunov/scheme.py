@@ -16,7 +16,7 @@ _NEARLY_ZERO = 1e-200
 
 
 class _StepDiagram(NamedTuple):
-    """One road's diagram for one step."""
+    """One road's diagram for one step, in vehicles and cells."""
 
     forward: Vector
     backward: Vector
@@ -29,6 +29,7 @@ class _StepDiagram(NamedTuple):
 
 @lean_inline
 def diagram_of(diagrams: CellDiagrams, road: int, dt: float, special: bool) -> _StepDiagram:
+    """Scale a road's diagram to a step of length `dt`. No vehicle moves more than one cell in it."""
     return _StepDiagram(
         min(load(diagrams.free_speed, road) * dt, 1.0),
         load(diagrams.wave_speed, road) * dt,
@@ -42,7 +43,10 @@ def diagram_of(diagrams: CellDiagrams, road: int, dt: float, special: bool) -> _
 
 @lean_inline
 def _side(amount: Vector, slope: Vector, diagram: _StepDiagram) -> Vector:
-    """One side of the diagram, before its cap: demand from a cell's vehicles, or supply from its room."""
+    """One side of the diagram, before its cap: demand from a cell's vehicles, or supply from its room.
+
+    slope * x * (1 - bend * x),  with x = min(amount, peak)
+    """
     if diagram.special:
         amount = min(amount, diagram.peak)
         return slope * amount * (1.0 - diagram.bend * amount)
@@ -51,12 +55,18 @@ def _side(amount: Vector, slope: Vector, diagram: _StepDiagram) -> Vector:
 
 @lean_inline
 def _cap(cell_capacity: Floats, cell: int, diagram: _StepDiagram, dt: float) -> Vector:
+    """The most vehicles that a cell can pass in this step."""
     return load(cell_capacity, cell) * dt if diagram.special else diagram.capacity
 
 
 @lean_inline
 def receive(road: int, wiring: Wiring, controls: Controls, state: State, diagram: _StepDiagram, dt: float) -> Vector:
-    """Put what the road was sent in its first cell, and state that cell's supply. Gives what it was sent."""
+    """Put the vehicles that a road was sent in its first cell, and work out that cell's supply for this step.
+
+        supply = open share * min(side(jam - vehicles), cap)
+
+    Returns the vehicles that it was sent.
+    """
     first = np.int64(wiring.cell_starts[road])
     inflow = load(state.inflow, road)
     store(state.inflow, road, 0.0)
@@ -73,7 +83,16 @@ def receive(road: int, wiring: Wiring, controls: Controls, state: State, diagram
 
 @lean_inline
 def drive(road: int, wiring: Wiring, controls: Controls, state: State, diagram: _StepDiagram, dt: float) -> None:
-    """Move a road's vehicles from cell to cell, and from its last cell through each of its turns."""
+    """Move a road's vehicles by one step: from cell to cell, and from its last cell through each of its turns.
+
+    With a cell's demand D = min(side(vehicles), cap) and its supply S = min(side(jam - vehicles), cap):
+
+        from a cell to the next     min(D, S')
+        through a turn              green * min(p * min(D, widening * S'), S')
+
+    S' is the supply of the cell ahead, and p the share of the last cell's vehicles that wait for the turn.
+    What passes a turn stays in `state.inflow` until its road receives it.
+    """
     first, last = np.int64(wiring.cell_starts[road]), np.int64(wiring.cell_starts[road + 1]) - 1
     here, cap = load(state.vehicles, first), _cap(controls.cell_capacity, first, diagram, dt)
     arrived = broadcast(0.0)
@@ -103,7 +122,12 @@ def drive(road: int, wiring: Wiring, controls: Controls, state: State, diagram: 
 
 @lean_inline
 def admit(first: int, stop: int, entries: Indices, demand: Floats, state: State, dt: float) -> tuple[Vector, Vector]:
-    """Let some queues into their roads. Gives the vehicles that entered, and those still queued."""
+    """Let the queues of the entries from `first` up to `stop` into their roads, for one step.
+
+        flow = min(queue + demand * dt, supply)
+
+    Returns the vehicles that entered, and those still queued.
+    """
     entered = queued = broadcast(0.0)
     for entry in range(first, stop):
         road = entries[entry]
@@ -118,7 +142,11 @@ def admit(first: int, stop: int, entries: Indices, demand: Floats, state: State,
 
 @lean_inline
 def switch(first: int, stop: int, lit: Indices, lights: Lights, green: Floats, time: float, dt: float) -> None:
-    """Find the share of this step for which each of some approaches is green."""
+    """Set `green` to the share of this step for which each approach is green, for some rows of `lights`.
+
+    A window has been green for G(t) = floor(t / cycle) * duration + min(t mod cycle, duration) at a time t after
+    its start, so its share is (G(t + dt) - G(t)) / dt. The windows of an approach add up.
+    """
     for row in range(first, stop):
         store(green, lit[row], load(lights.absent, row))
     for row in range(first, stop):

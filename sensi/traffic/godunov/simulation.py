@@ -36,7 +36,7 @@ from sensi.traffic.symptoms import LATE, NEAR_JAM, Census, Examination
 
 
 class Simulation:
-    """The number of runs is a multiple of VECTOR_WIDTH."""
+    """Several runs of a scenario, side by side. Their number is a multiple of VECTOR_WIDTH."""
 
     def __init__(self, scenario: Scenario, numbering: Numbering, runs: Runs, diagrams: Diagrams) -> None:
         self._scenario, self._numbering, self._runs, self._diagrams = scenario, numbering, runs, diagrams

@@ -111,6 +111,8 @@ def _read_profile(reader: Reader) -> list[tuple[Value, Value]]:
 
 
 class DemandRules:
+    """The flow that arrives at each entry road, in vehicles per unit time."""
+
     def __init__(self, spec: Mapping[str, Any], source: Source) -> None:
         roads = source.network.roads
         self.entries = np.flatnonzero(roads["entry"].to_numpy(bool))

@@ -17,6 +17,8 @@ _KEYS = ("diagram", "roads", "initial", "turning", "demand", "closures", "incide
 
 
 class Scenario:
+    """The rules for roads, initial traffic, turning, demand and events, whatever solver runs them."""
+
     def __init__(self, spec: Mapping[str, Any], source: Source) -> None:
         for key in spec:
             if key not in ("type", *_KEYS):
