@@ -18,7 +18,7 @@ ENDLESS = 2**62
 
 class Curves(NamedTuple):
     table: Ints
-    keys: Ints  # scratch: one road's breakpoints, doubled, plus 1 for those of a whole cell's weight
+    points: Ints  # scratch: one road's breakpoints
     flows: Ints  # per link
     drops: Ints  # per link: the potential at its tail less that at its head
 
@@ -37,73 +37,87 @@ def new_curves(problem: Problem, links: Links) -> Curves:
 def draw_curves(
     problem: Problem, links: Links, curves: Curves, a: Floats, b: Floats, scale: float, supplies: Ints
 ) -> None:
-    """Fill in the curves for this pair of fields, and hand each road's net mass to the node at its head."""
+    """Fill in the curves for the densities `a` and `b` (cell,), and hand each road's net mass to its head's node.
+
+    A road's ends and its cells' centres cut it into stretches. Each has a breakpoint: the link's flow at which
+    nothing moves along that stretch. `scale` turns vehicles into whole numbers.
+    """
     for node in range(len(supplies)):
         supplies[node] = 0
-    keys = curves.keys
+    points = curves.points
     for road in range(len(problem.steps)):
         first, cells = problem.starts[road], problem.starts[road + 1] - problem.starts[road]
         length, factor, gained = problem.steps[road], -links.senses[road] * scale, 0.0
-        keys[0] = 0
+        points[0] = 0
         for cell in range(cells):
             gained += (a[first + cell] - b[first + cell]) * length
-            keys[cell + 1] = 2 * np.int64(np.rint(gained * factor)) + 1
-        keys[cells] -= 1
-        if keys[cells] < 0:  # most roads mainly gain or mainly lose, which leaves little to sort
-            for cell in range((cells + 1) // 2):
-                one, other = cell, cells - cell
-                keys[one], keys[other] = keys[other], keys[one]
+            points[cell + 1] = np.int64(np.rint(gained * factor))
         supplies[links.nodes[problem.heads[road]]] += np.int64(np.rint(gained * scale))
-        _sort(keys, np.int64(cells + 1))
-        _draw_road(curves.table, links.places[road], keys, cells, links.halves[road])
+        at_head = points[cells]
+        if at_head < 0:  # most roads mainly gain or mainly lose, so reversing leaves little to sort
+            for cell in range((cells + 1) // 2):
+                points[cell], points[cells - cell] = points[cells - cell], points[cell]
+        _sort(points, np.int64(cells + 1))
+        _draw_road(curves.table, links.places[road], points, at_head, cells, links.halves[road])
     for bundle in range(len(links.pairs)):
         one, other = links.places[links.pairs[bundle, 0]], links.places[links.pairs[bundle, 1]]
         _draw_bundle(curves.table, links.places[len(links.halves) + bundle], one, other)
 
 
 @lean_inline
-def _sort(keys: Ints, count: int) -> None:
+def _sort(points: Ints, count: int) -> None:
     """Shell's sort, which on a road of few cells is plain insertion."""
     gap = 1
     while gap < count // 8:
         gap = 3 * gap + 1
     while gap > 0:
         for start in range(gap, count):
-            key, place = keys[start], start
-            while place >= gap and keys[place - gap] > key:
-                keys[place] = keys[place - gap]
+            point, place = points[start], start
+            while place >= gap and points[place - gap] > point:
+                points[place] = points[place - gap]
                 place -= gap
-            keys[place] = key
+            points[place] = point
         gap //= 3
 
 
 @lean_inline
-def _draw_road(table: Ints, start: int, keys: Ints, cells: int, half: int) -> None:
-    place, previous, slope = np.int64(start), -ENDLESS, -2 * half * cells
-    table[place], table[place + 1] = previous, slope
+def _draw_road(table: Ints, start: int, points: Ints, at_head: int, cells: int, half: int) -> None:
+    """Write the curve sum of length[k] * |flow - points[k]|, from rising breakpoints of which equal ones become one.
+
+    Its slope is the length of the stretches whose breakpoints the flow has passed, less that of the others. Each is
+    two `half` cells long, but for the one at the tail, whose breakpoint is 0, and the one at the head.
+    """
+    place, previous = np.int64(start), -ENDLESS
+    table[place], table[place + 1] = previous, -2 * cells * half
     for index in range(cells + 1):
-        key = keys[index]
-        point = key >> 1
-        place += 2 * (point != previous)
-        slope += 2 * half << (key & 1)
-        table[place], table[place + 1], previous = point, slope, point
+        point = points[index]
+        if point != previous:
+            place += 2
+        ends_passed = (point >= 0) + (point >= at_head)
+        halves_passed = 2 * (index + 1) - ends_passed
+        table[place], table[place + 1] = point, 2 * (halves_passed - cells) * half
+        previous = point
     table[place + 2] = ENDLESS
 
 
 @lean_inline
 def _draw_bundle(table: Ints, start: int, one_start: int, other_start: int) -> None:
-    """Links side by side share a slope and add their flows. The shorter one bounds the slope."""
-    place, slope = np.int64(start), max(table[one_start + 1], table[other_start + 1])
-    one, other, steepest = point_at(table, one_start, slope + 1), point_at(table, other_start, slope + 1), -slope
+    """Write the curve of two links side by side, which share a slope and add their flows.
+
+    It merges their slopes in rising order, within those of the shorter link, which takes any flow beyond.
+    """
+    steepest = -max(table[one_start + 1], table[other_start + 1])
+    place, slope = np.int64(start), -steepest
+    one, other = point_at(table, one_start, slope + 1), point_at(table, other_start, slope + 1)
     table[place], table[place + 1] = -ENDLESS, slope
     while slope < steepest:
-        place += 2
-        next_one, next_other = table[one + 1], table[other + 1]
-        slope = min(next_one, next_other)
-        table[place] = table[one] + table[other]
-        table[place + 1] = slope
-        one += 2 * (next_one == slope)
-        other += 2 * (next_other == slope)
+        slope_of_one, slope_of_other = table[one + 1], table[other + 1]
+        place, slope = place + 2, min(slope_of_one, slope_of_other)
+        table[place], table[place + 1] = table[one] + table[other], slope
+        if slope_of_one == slope:
+            one += 2
+        if slope_of_other == slope:
+            other += 2
     table[place + 2] = ENDLESS
 
 
@@ -119,13 +133,15 @@ def point_at(table: Ints, start: int, slope: int) -> int:
 @lean_inline
 def share_out(links: Links, curves: Curves) -> None:
     """Divide each bundle's flow between its two links, so that both are at their best for its drop."""
+    table = curves.table
     for bundle in range(len(links.pairs) - 1, -1, -1):
         link, one, other = len(links.halves) + bundle, links.pairs[bundle, 0], links.pairs[bundle, 1]
         flow, drop = curves.flows[link], curves.drops[link]
-        rest = flow - curves.table[point_at(curves.table, links.places[other], drop)]
-        place = point_at(curves.table, links.places[one], drop)
-        low = curves.table[place - 2 * (curves.table[place - 1] == drop)]
-        high = curves.table[place + 2 * (curves.table[place + 1] == drop)]
+        rest = flow - table[point_at(table, links.places[other], drop)]
+        # A link is at its best at one breakpoint, or anywhere on a piece whose slope is the drop.
+        place = point_at(table, links.places[one], drop)
+        low = table[place - 2] if table[place - 1] == drop else table[place]
+        high = table[place + 2] if table[place + 1] == drop else table[place]
         share = min(max(rest, low), high)
         curves.flows[one], curves.flows[other] = share, flow - share
         curves.drops[one] = curves.drops[other] = drop
