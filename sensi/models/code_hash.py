@@ -4,9 +4,9 @@ import dis
 import hashlib
 import inspect
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from functools import partial
+from functools import lru_cache, partial
 from numbers import Number
 from pathlib import Path, PurePath
 from types import CodeType, SimpleNamespace
@@ -22,9 +22,18 @@ from sensi.models.own_code import name_of, own_file
 def code_hash(*roots: Any, seen: dict[int, Any] | None = None) -> str:
     """Changes with the source of these functions or modules, and with the data and own code that they name.
 
-    `seen` is filled with the objects that were reached, by their ids.
+    `seen` is filled with the objects that were reached, by their ids. If a set holds more than plain values, a
+    second digest follows a colon. Compare a stored hash by `is_same_code`.
     """
-    return hashlib.sha256("\n".join(_texts(list(roots), {} if seen is None else seen)).encode()).hexdigest()
+    seen = {} if seen is None else seen
+    digest = _digest(_texts(list(roots), seen))
+    sets = _set_digests(seen)
+    return f"{digest}:{_digest(sets)}" if sets else digest
+
+
+def is_same_code(stored: str | None, present: str | None) -> bool:
+    """A store of the first release has only the first digest."""
+    return stored in (present, present and present.partition(":")[0])
 
 
 def own_code_in(seen: Mapping[int, Any]) -> list[Any]:
@@ -33,7 +42,39 @@ def own_code_in(seen: Mapping[int, Any]) -> list[Any]:
     return modules + [one for one in seen.values() if inspect.isfunction(one) and _is_own(one)]
 
 
+def _digest(texts: Iterable[str]) -> str:
+    return hashlib.sha256("\n".join(texts).encode()).hexdigest()
+
+
+def _set_digests(seen: Mapping[int, Any]) -> list[str]:
+    """For the members of sets that `_texts` leaves out. Each is hashed alone, as a set's order varies by process."""
+    sets, digests, kinds = _sets_in(seen), dict[int, str](), dict[type, str]()
+    outer = list(sets)
+
+    def digest_of(value: Any, reached: dict[int, Any]) -> str:
+        digest = _digest(_texts([value], reached))
+        sets.update(_sets_in(reached))
+        return digest
+
+    def member_digest(member: Any) -> str:
+        if type(member) is frozenset:
+            return _digest(sorted(map(member_digest, member)))
+        if (kind := type(member)) not in kinds:  # reading a class's source for each member would be slow
+            kinds[kind] = digest_of(kind, {})
+        return kinds[kind] + digest_of(member, {id(kind): kind})
+
+    while waiting := sets.keys() - digests.keys():
+        digests |= {key: _digest(sorted(map(member_digest, sets[key]))) for key in waiting}
+    # Sets inside members are met in no fixed order.
+    return [digests.pop(key) for key in outer] + sorted(digests.values())
+
+
+def _sets_in(seen: Mapping[int, Any]) -> dict[int, Any]:
+    return {key: one for key, one in seen.items() if isinstance(one, set | frozenset) and not all(map(_is_plain, one))}
+
+
 def _texts(waiting: list[Any], seen: dict[int, Any]) -> Iterator[str]:
+    index_text = lru_cache(1)(_index_text)  # each column of a frame brings the same index
     while waiting:
         value = waiting.pop()
         if _is_plain(value):
@@ -42,11 +83,20 @@ def _texts(waiting: list[Any], seen: dict[int, Any]) -> Iterator[str]:
             yield f"{value.dtype} {value.shape} {hashlib.sha256(value.tobytes()).hexdigest()}"
         elif id(value) in seen:
             yield "as before"
+        elif isinstance(value, pd.Index) and isinstance(value.dtype, np.dtype) and value.dtype.kind in "iuf":
+            seen[id(value)] = value
+            yield index_text(value.dtype, value.to_numpy().tobytes())
         else:
             seen[id(value)] = value
             parts = _data_parts(value) or _code_parts(value)
             waiting += parts
             yield f"{len(parts)} parts"
+
+
+def _index_text(dtype: np.dtype, data: bytes) -> str:
+    """The texts that `_texts` would give for these numbers one by one."""
+    numbers = np.frombuffer(data, dtype)[::-1].tolist()
+    return "\n".join([f"{len(numbers)} parts", *map(repr, numbers)])
 
 
 def _is_plain(value: Any) -> bool:
@@ -59,7 +109,7 @@ def _data_parts(value: Any) -> list[Any]:
     """Other objects of libraries are left out: many change as they are used, which would block resuming."""
     if isinstance(value, tuple | list):
         return list(value)
-    if isinstance(value, set | frozenset):  # their order differs from one process to the next
+    if isinstance(value, set | frozenset):  # their order varies by process; `_set_digests` has the other members
         return sorted(filter(_is_plain, value), key=repr)
     if isinstance(value, dict | SimpleNamespace):
         return list((value if isinstance(value, dict) else vars(value)).items())

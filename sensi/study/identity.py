@@ -8,6 +8,7 @@ import numpy as np
 
 from sensi.errors import InputError, some_of
 from sensi.models.base import Model
+from sensi.models.code_hash import is_same_code
 from sensi.models.sources import MAY_CHANGE
 from sensi.network.network import Network
 from sensi.network.record import from_record
@@ -106,7 +107,7 @@ def _changed_code(record: Record, model: Model) -> list[str]:
     stored = {name: digest for name, digest in record.identity.items() if name.startswith(_SOURCE)}
     pairs = {name: {stored.get(name), present.get(name)} for name in stored | present}
     edited = [name.removeprefix(_SOURCE) for name, pair in pairs.items() if len(pair) > 1 and MAY_CHANGE not in pair]
-    return edited or ["code"] * (record.code != model.code)
+    return edited or ["code"] * (not is_same_code(record.code, model.code))
 
 
 def refuse_another_study(store: Store, record: Record, study: Prepared) -> None:

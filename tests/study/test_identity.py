@@ -275,3 +275,17 @@ def test_a_missing_chunk_of_ready_fields_gets_a_warning(run, tmp_path, layout):
     result = run(spec)
     assert "rows 7, 8." in failed_checks(result)["Missing chunks"]
     assert failed_checks(result)["Missing chunks"] in result.notes
+
+
+def test_a_set_of_sets_counts_as_code_but_not_against_a_store_that_left_it_out(run, tmp_path):
+    def spec(letters):
+        routes = {frozenset(letters)}
+        return on_a_line(lambda values: values["a"] * len(routes), {"a": UNIT}, samples=2)
+
+    run(spec("ab"))
+    with pytest.raises(sensi.InputError, match="code has changed"):
+        run(spec("ac"))
+    root = json.loads((file := tmp_path / "study.zarr/zarr.json").read_text())
+    root["attributes"]["code"], _ = root["attributes"]["code"].split(":")
+    file.write_text(json.dumps(root))
+    assert run(spec("ab")).complete
