@@ -13,8 +13,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from sensi.arrays import Floats
 from sensi.errors import InputError, did_you_mean
 from sensi.inputs.numbers import decimal_marks, split_number, to_float
 from sensi.inputs.text import read_text
@@ -75,7 +75,7 @@ class CsvFile:
 
     def numbers(
         self, column: str, dimension: str = "plain number", default: float | None = None, bare: float = 1.0
-    ) -> NDArray[np.float64]:
+    ) -> Floats:
         """In metres, seconds and vehicles. `bare` is the size of a number with no unit in its cell or header."""
         cells, unit = self.text(column), self.unit(column)
         try:

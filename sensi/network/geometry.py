@@ -4,12 +4,12 @@ import re
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import coo_array, csgraph
 
+from sensi.arrays import Floats
 from sensi.network.network import Network
 
-Points = NDArray[np.float64]
+Points = Floats
 
 METRES_PER_DEGREE = 6_371_009 * np.pi / 180
 _PIVOTS = 30
@@ -21,7 +21,7 @@ class Shapes(NamedTuple):
     invented: bool  # a layout stands in for missing coordinates
 
 
-def spans(start: Points, end: Points, geographic: bool) -> NDArray[np.float64]:
+def spans(start: Points, end: Points, geographic: bool) -> Floats:
     """The straight distances between points: in metres if they are longitudes and latitudes."""
     across, up = (end - start).T
     if not geographic:

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from sensi.arrays import Bools, Floats, Ints
 from sensi.network.build import checked_tables, grid_tables
 
 
@@ -53,7 +53,7 @@ class Network:
     physical: bool = True
     geographic: bool = False
     merged: Mapping[str, Any] = field(default_factory=dict)
-    shapes: Mapping[Any, NDArray[np.float64]] = field(default_factory=dict)
+    shapes: Mapping[Any, Floats] = field(default_factory=dict)
     signals: tuple[Any, ...] = ()
 
     @staticmethod
@@ -103,38 +103,38 @@ class Network:
         return {str(junction): place for place, junction in enumerate(self.junctions.index)}
 
     @cached_property
-    def tails(self) -> NDArray[np.int64]:
+    def tails(self) -> Ints:
         """The position in `junctions` of each road's tail, as (road,)."""
         return self.junctions.index.get_indexer(self.roads["tail"])
 
     @cached_property
-    def heads(self) -> NDArray[np.int64]:
+    def heads(self) -> Ints:
         """The position in `junctions` of each road's head, as (road,)."""
         return self.junctions.index.get_indexer(self.roads["head"])
 
     @cached_property
-    def turn_from(self) -> NDArray[np.int64]:
+    def turn_from(self) -> Ints:
         """The position in `roads` of the road that each turn leaves, as (turn,)."""
         return self.roads.index.get_indexer(self.turns["from_road"])
 
     @cached_property
-    def turn_to(self) -> NDArray[np.int64]:
+    def turn_to(self) -> Ints:
         """The position in `roads` of the road that each turn enters, as (turn,)."""
         return self.roads.index.get_indexer(self.turns["to_road"])
 
     @cached_property
-    def cell_starts(self) -> NDArray[np.int64]:
+    def cell_starts(self) -> Ints:
         """Where each road's cells start, as (road + 1,): road r has those from entry r up to entry r + 1."""
         return np.concatenate([[0], np.cumsum(self.roads["cells"].to_numpy(np.int64))])
 
     @cached_property
-    def cell_lengths(self) -> NDArray[np.float64]:
+    def cell_lengths(self) -> Floats:
         """The length of each cell in metres, as (cell,). Cells run in the order of `roads`, from tail to head."""
         cells = self.roads["cells"].to_numpy(np.int64)
         return np.repeat(self.roads["length"].to_numpy(np.float64) / cells, cells)
 
     @cached_property
-    def boundary(self) -> NDArray[np.bool_]:
+    def boundary(self) -> Bools:
         """Whether vehicles can enter or leave the network at each junction, as (junction,)."""
         is_open = np.zeros(len(self.junctions), bool)
         is_open[self.tails[self.roads["entry"].to_numpy(bool)]] = True

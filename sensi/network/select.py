@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from sensi.arrays import Floats, Ints
 from sensi.errors import InputError, did_you_mean, under
 from sensi.network.network import Network
-
-Positions = NDArray[np.int64]
 
 _DIRECTIONS = ("rightward", "leftward", "upward", "downward")
 _CENTRE = ("centre", "center")
@@ -39,12 +38,12 @@ def is_label(network: Network, text: str) -> bool:
     return is_id(network, text) or any(column.eq(text.casefold()).any() for column in columns)
 
 
-def road_positions(network: Network, ids: Sequence[Any]) -> Positions:
+def road_positions(network: Network, ids: Sequence[Any]) -> Ints:
     """In the order given; -1 for an unknown id. 11 and "11" are the same."""
     return np.array([network.road_places.get(str(road), -1) for road in ids], np.int64)
 
 
-def select_roads(network: Network, selector: Any) -> Positions:
+def select_roads(network: Network, selector: Any) -> Ints:
     if isinstance(selector, Mapping):
         if not selector:
             raise InputError("this selects by nothing. Give name, class, from, to or ids.")
@@ -60,7 +59,7 @@ def select_roads(network: Network, selector: Any) -> Positions:
     return _not_empty(np.unique(np.concatenate([[], *parts])), "road", selector)
 
 
-def select_junctions(network: Network, selector: Any) -> Positions:
+def select_junctions(network: Network, selector: Any) -> Ints:
     parts = [_junctions_named(network, one) for one in _listed(selector)]
     return _not_empty(np.unique(np.concatenate([[], *parts])), "junction", selector)
 
@@ -69,7 +68,7 @@ def _listed(selector: Any) -> list[Any]:
     return list(selector) if isinstance(selector, list | tuple) else [selector]
 
 
-def _not_empty(positions: NDArray[Any], kind: str, selector: Any) -> Positions:
+def _not_empty(positions: NDArray[Any], kind: str, selector: Any) -> Ints:
     if not len(positions):
         raise InputError(f"{selector!r:.80} selects no {kind} of this network. Change it, or remove the rule.")
     return positions.astype(np.int64)
@@ -135,7 +134,7 @@ def _junctions_named(network: Network, word: Any) -> Any:
     raise InputError(f"there is no junction '{word}'. {did_you_mean(word, [*ids, *_JUNCTION_WORDS])}")
 
 
-def _points(network: Network) -> NDArray[np.float64]:
+def _points(network: Network) -> Floats:
     points = network.junctions[["x", "y"]].to_numpy(np.float64)
     if np.isnan(points).any():
         raise InputError("this needs coordinates for every junction, which the network lacks. Use ids.")

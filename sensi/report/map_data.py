@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 from matplotlib.colors import to_hex
-from numpy.typing import NDArray
 
+from sensi.arrays import Floats, Ints
 from sensi.network.geometry import road_shapes
 from sensi.report.figures import RAMP
 from sensi.report.index_plots import rows_like, statistic_label
@@ -27,7 +27,7 @@ def _packed(values: Any, dtype: str) -> str:
     return base64.b64encode(np.asarray(values).astype(dtype).tobytes()).decode()
 
 
-def _layer(name: str, unit: str, help_text: str, values: NDArray[np.float64], kind: str = "roads") -> dict[str, Any]:
+def _layer(name: str, unit: str, help_text: str, values: Floats, kind: str = "roads") -> dict[str, Any]:
     """Codes grow with the root of the value, so small values keep their digits."""
     known = values[~np.isnan(values)]
     low, high = float(known.min(initial=0)), float(known.max(initial=0))
@@ -68,7 +68,7 @@ def map_data(result: Result, first_time: float) -> dict[str, Any]:
     }
 
 
-def _rankings(result: Result, moments: NDArray[np.int64]) -> Iterator[dict[str, Any]]:
+def _rankings(result: Result, moments: Ints) -> Iterator[dict[str, Any]]:
     ranking = result.ranking()
     if not len(ranking):
         return
@@ -83,7 +83,7 @@ def _rankings(result: Result, moments: NDArray[np.int64]) -> Iterator[dict[str, 
             yield _layer(f"Ranking of {kind}: {family}", statistic_label(result, ranking), text, values, kind)
 
 
-def _road_layers(result: Result, moments: NDArray[np.int64], factors: int) -> Iterator[dict[str, Any]]:
+def _road_layers(result: Result, moments: Ints, factors: int) -> Iterator[dict[str, Any]]:
     maps, units = result.maps.isel(time=moments, factor=slice(factors)), units_of(result)
     text = "The traffic with every input at its nominal value."
     yield _layer("Nominal density", units.density, text, units.density_scale * maps["nominal"].values)

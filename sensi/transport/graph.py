@@ -8,10 +8,9 @@ with the same ends. A link runs from its lower node to its higher. The arcs are 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csgraph
 
-from sensi.arrays import Indices, Ints
+from sensi.arrays import Bools, Indices, Ints
 from sensi.transport.paths import distances_from, least_in_each, parts_of, undirected
 from sensi.transport.problem import Problem
 
@@ -80,7 +79,7 @@ def _bundle(tails: Ints, heads: Ints, breakpoints: Ints) -> tuple[Ints, Ints, In
         kept, tails, heads = (np.delete(array, seconds) for array in (kept, tails, heads))
 
 
-def _first_tree(tails: Ints, heads: Ints, is_way: NDArray[np.bool_], nodes: int) -> Ints:
+def _first_tree(tails: Ints, heads: Ints, is_way: Bools, nodes: int) -> Ints:
     """A breadth-first tree that enters each closed part by one way, near its middle."""
     roads = undirected(tails[~is_way], heads[~is_way], np.ones((~is_way).sum()), nodes)
     parts, remoteness = parts_of(roads), np.zeros(nodes)

@@ -6,12 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csgraph, csr_array
 
+from sensi.arrays import Bools, Floats, Ints
+
 # The search for the diameter stops after visiting this many nodes, but takes at least this many sweeps.
 _MAX_VISITS = 2_000_000
 _MIN_SWEEPS = 64
 
 
-def undirected(tails: NDArray[Any], heads: NDArray[Any], lengths: NDArray[np.float64], nodes: int) -> csr_array:
+def undirected(tails: NDArray[Any], heads: NDArray[Any], lengths: Floats, nodes: int) -> csr_array:
     """The symmetric matrix of the shortest edge between each two nodes."""
     rows, columns = (np.concatenate(ends).astype(np.int32) for ends in ([tails, heads], [heads, tails]))
     lengths = np.tile(lengths, 2)
@@ -21,17 +23,17 @@ def undirected(tails: NDArray[Any], heads: NDArray[Any], lengths: NDArray[np.flo
     return csr_array((lengths[shortest], (rows[shortest], columns[shortest])), shape=(nodes, nodes))
 
 
-def parts_of(graph: csr_array) -> NDArray[np.int64]:
+def parts_of(graph: csr_array) -> Ints:
     """For each node, the number of its connected part."""
     return csgraph.connected_components(graph, directed=False)[1].astype(np.int64)
 
 
-def distances_from(graph: csr_array, sources: NDArray[np.int64]) -> NDArray[np.float64]:
+def distances_from(graph: csr_array, sources: Ints) -> Floats:
     """For each node, its distance to the nearest source."""
     return csgraph.dijkstra(graph, indices=sources, min_only=True)
 
 
-def least_in_each(parts: NDArray[np.int64], scores: NDArray[np.float64]) -> NDArray[np.int64]:
+def least_in_each(parts: Ints, scores: Floats) -> Ints:
     """For each part, its first node of least score."""
     least = np.full(parts.max() + 1, np.inf)
     np.minimum.at(least, parts, scores)
@@ -39,7 +41,7 @@ def least_in_each(parts: NDArray[np.int64], scores: NDArray[np.float64]) -> NDAr
     return tied[np.unique(parts[tied], return_index=True)[1]]
 
 
-def diameter(graph: csr_array, among: NDArray[np.bool_]) -> float:
+def diameter(graph: csr_array, among: Bools) -> float:
     """The longest shortest path between two connected nodes of `among`, which has a node in every part.
 
     Each sweep bounds every node's eccentricity by the triangle inequality (Takes and Kosters), and few are

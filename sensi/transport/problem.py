@@ -5,9 +5,8 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sensi.arrays import Floats, Indices, Ints
+from sensi.arrays import Bools, Floats, Indices, Ints
 from sensi.errors import InputError, did_you_mean
 from sensi.network.network import Network
 from sensi.transport.paths import diameter, distances_from, parts_of, undirected
@@ -80,7 +79,7 @@ def _checked(price: Any, total_length: float) -> float:
     return float(price)
 
 
-def _gates(network: Network, parts: Ints) -> NDArray[np.bool_]:
+def _gates(network: Network, parts: Ints) -> Bools:
     """The junctions that a priced reservoir joins.
 
     A point where just two road ends meet is left out, or cutting a road in two would change the distance.

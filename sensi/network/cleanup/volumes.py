@@ -2,12 +2,10 @@
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy.sparse import csgraph, csr_array
 
+from sensi.arrays import Floats, Ints
 from sensi.network.draft import Draft
-
-Array = NDArray[np.float64]
 
 _FITTING_ROUNDS = 200
 _IMBALANCE = 1e-4  # of a junction's flow; less is the rounding of the published volumes
@@ -99,12 +97,12 @@ def _note_volumes(draft: Draft, loads: pd.Series) -> None:
         )
 
 
-def _fit(turns: pd.DataFrame, arriving: Array, departing: Array) -> Array:
+def _fit(turns: pd.DataFrame, arriving: Floats, departing: Floats) -> Floats:
     """Iterative proportional fitting on the open turns. What they can't carry goes to all turns, U-turns too."""
     sides = [(turns["source"].to_numpy(), arriving), (turns["target"].to_numpy(), departing)]
     flow = turns["is_open"].to_numpy(np.float64)
 
-    def scale(roads: NDArray[np.int64], wanted: Array) -> Array:
+    def scale(roads: Ints, wanted: Floats) -> Floats:
         total = np.bincount(roads, flow, len(wanted))
         return np.asarray(np.divide(wanted, total, out=np.zeros_like(wanted), where=total > 1e-200)[roads])
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sensi.arrays import Bools, Floats
 from sensi.inputs.tables import CsvFile
 from sensi.network.geometry import Points, parse_line
 
@@ -39,17 +39,13 @@ def ids(table: CsvFile, *names: str, unique: bool = False) -> list[str]:
     return values
 
 
-def numbers(
-    table: CsvFile, names: Sequence[str], dimension: str = "plain number", bare: float = 1.0
-) -> NDArray[np.float64]:
+def numbers(table: CsvFile, names: Sequence[str], dimension: str = "plain number", bare: float = 1.0) -> Floats:
     """NaN for a blank cell or an absent column."""
     column = column_of(table, names)
     return table.numbers(column, dimension, np.nan, bare) if column else np.full(len(table), np.nan)
 
 
-def amounts(
-    table: CsvFile, names: Sequence[str], dimension: str = "plain number", bare: float = 1.0
-) -> NDArray[np.float64]:
+def amounts(table: CsvFile, names: Sequence[str], dimension: str = "plain number", bare: float = 1.0) -> Floats:
     """As `numbers`, where none may be negative."""
     values = numbers(table, names, dimension, bare)
     for row in np.flatnonzero(values < 0)[:1]:
@@ -57,12 +53,12 @@ def amounts(
     return values
 
 
-def is_bare(table: CsvFile, names: Sequence[str], dimension: str) -> NDArray[np.bool_]:
+def is_bare(table: CsvFile, names: Sequence[str], dimension: str) -> Bools:
     """Which cells hold a number with no unit, there or in the header."""
     return np.asarray(~np.isnan(numbers(table, names, dimension)) & np.isnan(numbers(table, names, dimension, np.nan)))
 
 
-def flags(table: CsvFile, names: Sequence[str], default: bool) -> NDArray[np.bool_]:
+def flags(table: CsvFile, names: Sequence[str], default: bool) -> Bools:
     cells = [cell.lower() for cell in texts(table, *names)]
     for row, cell in enumerate(cells):
         if cell and cell not in _FLAGS:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sensi.arrays import Floats, Indices
+from sensi.arrays import Bools, Floats, Indices
 
 VECTOR_WIDTH = 4
 STEPS_PER_PASS = 8
@@ -74,7 +74,7 @@ class Lights(NamedTuple):
 class Marks(NamedTuple):
     """Where any run needs more than the plain scheme."""
 
-    special: NDArray[np.bool_]  # per road: it may be closed, or have a signal, an incident or a parabola
+    special: Bools  # per road: it may be closed, or have a signal, an incident or a parabola
     lit: Indices  # the road of each row of `Lights`
     lit_strips: Indices
 

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sensi.arrays import Floats, Ints
+from sensi.arrays import Bools, Floats, Ints
 from sensi.errors import InputError, Key
 from sensi.traffic.scenario.corners import at_corners
 from sensi.traffic.scenario.diagrams import Roads, TriangularDiagram, read_diagram
-from sensi.traffic.scenario.rules import Mask, Reader, Rule, Scope, Source, applying, overwrite, read_rules
+from sensi.traffic.scenario.rules import Reader, Rule, Scope, Source, applying, overwrite, read_rules
 from sensi.traffic.scenario.values import Runs, Value
 
 # For each field of Roads: its dimension, and the key that multiplies it.
@@ -29,7 +29,7 @@ class Diagrams(NamedTuple):
     capacity: Floats
     jam_density: Floats
     wave_speed: Floats
-    parabolic: Mask
+    parabolic: Bools
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,9 +13,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sensi.arrays import Floats, Ints
+from sensi.arrays import Bools, Floats, Ints
 from sensi.errors import InputError, Key, did_you_mean, under
 from sensi.inputs.tables import CsvFile, read_table
 from sensi.inputs.units import dimension_of
@@ -29,7 +28,6 @@ MAX_BARE_FLOW = 20.0  # veh/s: some 40 lanes. A larger number without a unit was
 SELECTOR_KEYS = ("roads", "junctions", "to")
 _NOT_NUMBERS = {"type", "table", "profile", *SELECTOR_KEYS}
 
-Mask = NDArray[np.bool_]
 Selector = Callable[[Network, Any], Ints]
 
 
@@ -58,7 +56,7 @@ class Scope:
     active: Value
     levels: Mapping[str, Sequence[Any]]
 
-    def mask(self, runs: Runs) -> Mask | None:
+    def mask(self, runs: Runs) -> Bools | None:
         """A column (run, 1) or (1, 1); None if the rule applies to no run."""
         if any(value not in runs.choosers(name) for name, value in self.chosen.items()):
             return None
@@ -76,12 +74,12 @@ class Rule:
 R = TypeVar("R", bound=Rule)
 
 
-def applying(rules: Iterable[R], runs: Runs) -> Iterator[tuple[R, Mask]]:
+def applying(rules: Iterable[R], runs: Runs) -> Iterator[tuple[R, Bools]]:
     """The rules that apply to any of the runs, in order, each with the runs that it applies to."""
     return ((rule, mask) for rule in rules if (mask := rule.scope.mask(runs)) is not None)
 
 
-def overwrite(array: Floats, columns: Ints, values: Floats, mask: Mask) -> None:
+def overwrite(array: Floats, columns: Ints, values: Floats, mask: Bools) -> None:
     array[:, columns] = values if mask.all() else np.where(mask, values, array[:, columns])
 
 

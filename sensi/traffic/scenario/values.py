@@ -7,8 +7,8 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sensi.arrays import Floats
 from sensi.errors import InputError, Key, did_you_mean, some_of, under
 from sensi.inputs.units import quantity
 
@@ -107,7 +107,7 @@ class Value:
     def _reaches(self, number: float) -> str:
         return f"${self.name} reaches {number:g}" if self.name else f"it is {number:g}"
 
-    def of(self, runs: Runs) -> NDArray[np.float64]:
+    def of(self, runs: Runs) -> Floats:
         """A column (run, 1), or (1, 1) for a constant."""
         if self.name is None:
             return np.array([[self.low]])
