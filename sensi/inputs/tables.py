@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from sensi.arrays import Floats
 from sensi.errors import InputError, did_you_mean
@@ -60,6 +61,11 @@ class CsvFile:
 
     def error(self, row: int, message: str) -> InputError:
         return InputError(f"{self.path}, line {self.rows[row][0]}: {message}")
+
+    def refuse(self, faulty: ArrayLike, message: str) -> None:
+        """Raise for the first of the rows that are `faulty`, if any."""
+        for row in np.flatnonzero(faulty)[:1]:
+            raise self.error(row, message)
 
     def unit(self, column: str) -> str:
         return _split_header(self.header[1][self._place(column)])[1]

@@ -62,7 +62,7 @@ def unit_size(unit: str, dimension: str) -> float:
     return units[_standard(unit)]
 
 
-def quantity(value: object, dimension: str) -> float:
+def quantity(value: object, dimension: str = "plain number") -> float:
     """A bare number as it is, or a number with a unit of `dimension` in metres, seconds and vehicles."""
     if isinstance(value, Real) and not isinstance(value, bool):
         number = float(value)
@@ -80,4 +80,4 @@ Length = Annotated[float, BeforeValidator(partial(quantity, dimension="length"))
 Time = Annotated[float, BeforeValidator(partial(quantity, dimension="time"))]
 Speed = Annotated[float, BeforeValidator(partial(quantity, dimension="speed"))]
 Flow = Annotated[float, BeforeValidator(partial(quantity, dimension="flow"))]
-Number = Annotated[float, BeforeValidator(partial(quantity, dimension="plain number"))]
+Number = Annotated[float, BeforeValidator(quantity)]

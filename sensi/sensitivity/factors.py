@@ -11,20 +11,11 @@ from pydantic import BeforeValidator, ConfigDict, Field, StrictBool, model_valid
 from sensi.arrays import Floats
 from sensi.errors import InputError, did_you_mean, under
 from sensi.inputs.schema import Schema, parse
-from sensi.inputs.units import Number
+from sensi.inputs.units import Number, quantity
 from sensi.sensitivity.salib_problem import factor_specs
-from sensi.sensitivity.values import (
-    LARGEST_EXACT_INTEGER,
-    Plain,
-    Whole,
-    identity,
-    is_number,
-    number,
-    plain,
-    refuse_repeats,
-    whole,
-)
+from sensi.sensitivity.values import Plain, Whole, identity, is_number, plain, refuse_repeats, whole
 
+LARGEST_EXACT_INTEGER = 2**53
 MOST_IDS = 10_000
 TAIL = 1e-9  # unbounded laws stop this far from each end, in probability
 Positive = Annotated[Number, Field(gt=0)]
@@ -44,7 +35,7 @@ class Factor(Schema):
     group: str | None = Field(default=None, min_length=1)
     per: Any = None
 
-    bounded: ClassVar[bool] = True
+    bounded: ClassVar[bool] = False
     discrete: ClassVar[bool] = False
 
     @property
@@ -121,7 +112,7 @@ class Factor(Schema):
         >>> sensi.Choice(values=["dry", "wet"]).encode("wet")
         1.0
         """
-        return number(value)
+        return quantity(value)
 
     def decode(self, code: float) -> Any:
         """The value that a code stands for.
@@ -156,6 +147,7 @@ class Factor(Schema):
 class _Between(Factor):
     low: Number
     high: Number
+    bounded: ClassVar[bool] = True
 
     def quantile(self, shares: Floats) -> Floats:
         inside = np.clip(self._inverse(shares), self.low, self.high)
@@ -328,11 +320,7 @@ def normal_scores(shares: Floats) -> Floats:
     return ndtri(np.clip(shares, TAIL, 1 - TAIL))
 
 
-class _Unbounded(Factor):
-    bounded: ClassVar[bool] = False
-
-
-class Normal(_Unbounded):
+class Normal(Factor):
     """A factor with a normal law. It is sampled, and the model must be valid, to six standard deviations.
 
     Args:
@@ -354,7 +342,7 @@ class Normal(_Unbounded):
         return normal_scores(shares) * self.std + self.mean
 
 
-class LogNormal(_Unbounded):
+class LogNormal(Factor):
     """A factor whose logarithm is normal. It is sampled to six standard deviations of that.
 
     Args:
@@ -376,7 +364,7 @@ class LogNormal(_Unbounded):
         return self.median * np.exp(normal_scores(shares) * self.log_std)
 
 
-class Weibull(_Unbounded):
+class Weibull(Factor):
     """A factor with Weibull's law: it exceeds x with probability exp(-((x - low) / scale) ** shape).
 
     Args:
@@ -420,6 +408,7 @@ class Choice(Factor):
     weights: list[Positive] | None = None
     nominal: Plain = None
     declared_ordered: StrictBool = Field(default=True, alias="ordered")
+    bounded: ClassVar[bool] = True
     discrete: ClassVar[bool] = True
 
     @property

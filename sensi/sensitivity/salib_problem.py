@@ -5,7 +5,8 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from sensi.errors import InputError, did_you_mean, under
-from sensi.sensitivity.values import number, plain, refuse_repeats
+from sensi.inputs.units import quantity
+from sensi.sensitivity.values import plain, refuse_repeats
 
 
 def _triangular(*bounds: float) -> dict[str, float]:
@@ -55,7 +56,7 @@ def factor_specs(problem: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
         with under("bounds", place):
             if not isinstance(numbers, list) or len(numbers) not in counts:
                 raise InputError(f"'{dist}' takes a list of {counts[0]} numbers, got {numbers!r}.")
-            specs[name] = {"type": kind, **parameters(*map(number, numbers))}
+            specs[name] = {"type": kind, **parameters(*map(quantity, numbers))}
         if group != name or groups.count(group) > 1:
             specs[name]["group"] = group
     return specs

@@ -9,17 +9,10 @@ import numpy as np
 from pydantic import BeforeValidator
 
 from sensi.errors import InputError
-from sensi.inputs.units import quantity
-
-LARGEST_EXACT_INTEGER = 2**53
 
 
 def is_number(value: object) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)
-
-
-def number(value: object) -> float:
-    return quantity(value, "plain number")
 
 
 def whole(value: Any) -> int:

@@ -16,7 +16,8 @@ from sensi.sensitivity.analysis import (
     metrics_needed,
     pairs_needed,
 )
-from sensi.sensitivity.designs.registry import Fast, Latin, Morris, Scenarios, Sobol, Sweep, Table, table_sample
+from sensi.sensitivity.designs.registry import Fast, Latin, Morris, Scenarios, Sobol, Sweep, Table
+from sensi.sensitivity.designs.table import table_sample
 from sensi.sensitivity.factors import Choice, Uniform
 from sensi.sensitivity.methods.registry import METHODS
 from tests.needs import ROOT

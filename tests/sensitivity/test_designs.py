@@ -19,8 +19,8 @@ from sensi.sensitivity.designs.registry import (
     Sobol,
     Sweep,
     Table,
-    table_sample,
 )
+from sensi.sensitivity.designs.table import table_sample
 from sensi.sensitivity.factors import Choice, Integer, Normal, Uniform, factors_from_salib
 from tests.sensitivity.models import unit_factors
 

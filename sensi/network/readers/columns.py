@@ -48,8 +48,7 @@ def numbers(table: CsvFile, names: Sequence[str], dimension: str = "plain number
 def amounts(table: CsvFile, names: Sequence[str], dimension: str = "plain number", bare: float = 1.0) -> Floats:
     """As `numbers`, where none may be negative."""
     values = numbers(table, names, dimension, bare)
-    for row in np.flatnonzero(values < 0)[:1]:
-        raise table.error(int(row), f"{column_of(table, names)} can't be negative.")
+    table.refuse(values < 0, f"{column_of(table, names)} can't be negative.")
     return values
 
 

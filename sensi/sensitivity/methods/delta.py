@@ -12,7 +12,7 @@ import numpy as np
 from sensi.arrays import Floats, Ints
 from sensi.sensitivity.designs.base import Sample
 from sensi.sensitivity.methods.base import Case
-from sensi.sensitivity.methods.given_data import GivenData, Input, Scorer, scalar_scorer, sorted_rows
+from sensi.sensitivity.methods.given_data import GivenData, Input, Scorer, scalar_scorer
 
 _GRID_POINTS = 100
 _MANY_TIES = 0.1
@@ -58,7 +58,7 @@ def _score(y: Floats, inputs: Iterator[Input]) -> Floats:
 
     count, orders, by_value = y.shape[1], [], {}
     for place, one in enumerate(inputs):
-        orders.append(sorted_rows(one.codes[:, 0]))
+        orders.append(one.sorted_rows())
         if one.is_unordered:
             by_value[place] = np.append(0, np.unique(one.codes, return_counts=True)[1].cumsum())
     scores = gaps(orders, np.linspace(0, count, _class_count(count) + 1).astype(np.int64))

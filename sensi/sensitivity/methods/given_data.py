@@ -30,6 +30,11 @@ class Input(NamedTuple):
     def at(self, rows: Ints) -> "Input":
         return self._replace(codes=self.codes[rows])
 
+    def sorted_rows(self) -> Ints:
+        """Ties get a fixed random order, or a table sorted by another factor would lend its effect."""
+        shuffled = np.random.default_rng(0).permutation(len(self.codes))
+        return shuffled[np.argsort(self.codes[shuffled, 0], kind="stable")]
+
     @property
     def is_unordered(self) -> bool:
         """Whether sorting by the first member would put unlike values side by side. Two values sort either way."""
@@ -135,12 +140,6 @@ def dependent_factors(sample: Sample) -> str | None:
     a, b = np.unravel_index(strength.argmax(), strength.shape)
     by_chance = student(1 - 0.002 / (len(names) * (len(names) - 1)), np.inf) / np.sqrt(len(sample.rows))
     return f"'{names[a]}' and '{names[b]}'" if strength[a, b] > by_chance else None
-
-
-def sorted_rows(x: Floats) -> Ints:
-    """Ties are put in a fixed random order, or a table sorted by another factor would lend its effect."""
-    shuffled = np.random.default_rng(0).permutation(len(x))
-    return shuffled[np.argsort(x[shuffled], kind="stable")]
 
 
 def scalar_scorer(case: Case, score: Callable[[Floats, Iterator[Input]], Floats]) -> Scorer:

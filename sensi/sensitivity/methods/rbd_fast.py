@@ -9,14 +9,7 @@ from sensi.errors import InputError
 from sensi.sensitivity.designs.base import Sample
 from sensi.sensitivity.methods.base import Case
 from sensi.sensitivity.methods.bootstrap import ratio
-from sensi.sensitivity.methods.given_data import (
-    GivenData,
-    Input,
-    Scorer,
-    dependent_factors,
-    scalar_scorer,
-    sorted_rows,
-)
+from sensi.sensitivity.methods.given_data import GivenData, Input, Scorer, dependent_factors, scalar_scorer
 
 
 class RbdFastIndices(GivenData):
@@ -54,7 +47,7 @@ def _harmonics(sample: Sample) -> int:
 
 def _first_order(one: Input, y: Floats, harmonics: int) -> Floats:
     x = one.codes[:, 0]
-    count, order = len(x), sorted_rows(x)
+    count, order = len(x), one.sorted_rows()
     starts = np.append(0, np.flatnonzero(np.diff(x[order])) + 1)
     if len(starts) == 1 or (one.is_unordered and len(starts) == count):
         return np.zeros(len(y))

@@ -12,18 +12,7 @@ import pandas as pd
 from sensi.arrays import Floats, Ints
 from sensi.errors import InputError, some_of, under
 from sensi.inputs.tables import CsvFile
-from sensi.traffic.scenario.rules import (
-    MAX_BARE_FLOW,
-    Reader,
-    Rule,
-    Source,
-    applying,
-    covered,
-    overwrite,
-    read_rules,
-    refuse_rows,
-    roads_in,
-)
+from sensi.traffic.scenario.rules import MAX_BARE_FLOW, Reader, Rule, Source, applying, covered, overwrite, read_rules
 from sensi.traffic.scenario.values import PLAIN, Runs, Value
 
 
@@ -67,17 +56,15 @@ def _read_rule(reader: Reader, entries: Ints) -> list[_DemandRule]:
 
 
 def _schedule(table: CsvFile, reader: Reader, entries: Ints, selected: Ints) -> tuple[Ints, _Schedule]:
-    roads, flows = roads_in(table, "road", reader.network), table.numbers("flow", "flow")
+    roads, flows = reader.roads_in(table, "road"), table.numbers("flow", "flow")
     times = table.numbers("time", "time") if "time" in table else np.zeros(len(table))
-    refuse_rows(table, ~np.isin(roads, entries), "this road is not an entry.")
-    refuse_rows(table, (flows < 0) | (times < 0), "a flow or a time can't be negative.")
+    table.refuse(~np.isin(roads, entries), "this road is not an entry.")
+    table.refuse((flows < 0) | (times < 0), "a flow or a time can't be negative.")
     if reader.network.physical:
         is_bare = np.isnan(table.numbers("flow", "flow", bare=np.nan))
-        refuse_rows(
-            table, is_bare & (flows > MAX_BARE_FLOW), "a bare flow is in veh/s. Head the column 'flow (veh/h)'."
-        )
+        table.refuse(is_bare & (flows > MAX_BARE_FLOW), "a bare flow is in veh/s. Head the column 'flow (veh/h)'.")
     rows = pd.DataFrame({"road": roads, "start": times, "flow": flows})
-    refuse_rows(table, rows.duplicated(["road", "start"]), "this road is listed twice for the same time.")
+    table.refuse(rows.duplicated(["road", "start"]), "this road is listed twice for the same time.")
     rows = rows[rows["road"].isin(selected)].sort_values(["road", "start"])
     ends = rows.groupby("road")["start"].shift(-1).fillna(math.inf).to_numpy()
     listed, entry = np.unique(rows["road"].to_numpy(), return_inverse=True)
@@ -92,9 +79,9 @@ def _read_profile(reader: Reader) -> list[tuple[Value, Value]]:
         with under(*reader.key, "profile"):
             table = reader.table("profile", "time", "scale")
             times, scales = table.numbers("time", "time"), table.numbers("scale")
-            refuse_rows(table, times[:1] != 0, "a profile starts at time 0.")
-            refuse_rows(table, np.diff(times, prepend=-1) <= 0, "the times must rise from row to row.")
-            refuse_rows(table, scales < 0, "a scale can't be negative.")
+            table.refuse(times[:1] != 0, "a profile starts at time 0.")
+            table.refuse(np.diff(times, prepend=-1) <= 0, "the times must rise from row to row.")
+            table.refuse(scales < 0, "a scale can't be negative.")
         return [(Value.fixed(time), Value.fixed(scale)) for time, scale in zip(times, scales, strict=True)]
     profile: list[tuple[Value, Value]] = []
     for index, row in enumerate(raw or [None]):

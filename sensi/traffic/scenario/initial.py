@@ -11,7 +11,7 @@ from sensi.arrays import Floats, Ints
 from sensi.errors import under
 from sensi.inputs.tables import CsvFile
 from sensi.traffic.groups import ranges_of
-from sensi.traffic.scenario.rules import Reader, Rule, Source, applying, overwrite, read_rules, refuse_rows, roads_in
+from sensi.traffic.scenario.rules import Reader, Rule, Source, applying, overwrite, read_rules
 from sensi.traffic.scenario.values import Runs, Value
 
 _AT_BORDER = 1e-9  # cells
@@ -64,22 +64,22 @@ def _read_rule(reader: Reader, least_jam: Floats) -> Iterator[_DensityRule]:
 
 
 def _rows(table: CsvFile, reader: Reader, least_jam: Floats) -> tuple[pd.DataFrame, bool]:
-    roads = roads_in(table, "road", reader.network)
+    roads = reader.roads_in(table, "road")
     absolute = table.dimension("density") == "density"
     density = table.numbers("density", "density" if absolute else "plain number", bare=np.nan if absolute else 1)
-    refuse_rows(table, np.isnan(density), "other densities have a unit, so this one needs one too.")
-    refuse_rows(table, density < 0, "a density can't be negative.")
+    table.refuse(np.isnan(density), "other densities have a unit, so this one needs one too.")
+    table.refuse(density < 0, "a density can't be negative.")
     hint = "" if absolute else " A bare density is a fraction of it; or head the column 'density (veh/km)'."
     limit = least_jam[roads] * (1 + 1e-12) if absolute else 1
-    refuse_rows(table, density > limit, f"this is above the road's jam density.{hint}")
+    table.refuse(density > limit, f"this is above the road's jam density.{hint}")
     start, end = (
         table.numbers(name, default=whole) if name in table else np.full(len(table), whole)
         for name, whole in (("start", 0.0), ("end", 1.0))
     )
     message = "start and end are fractions of the road's length, with 0 <= start <= end <= 1."
-    refuse_rows(table, (start < 0) | (start > end) | (end > 1), message)
+    table.refuse((start < 0) | (start > end) | (end > 1), message)
     rows = pd.DataFrame({"id": table.text("road"), "road": roads, "start": start, "end": end, "density": density})
-    refuse_rows(table, rows.duplicated(["id", "start", "end"]), "this road is listed twice.")
+    table.refuse(rows.duplicated(["id", "start", "end"]), "this road is listed twice.")
     # What still repeats is the parts of one merged road.
     return rows.groupby(["road", "start", "end"], sort=False, as_index=False)[["density"]].mean(), absolute
 

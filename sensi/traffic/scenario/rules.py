@@ -183,23 +183,18 @@ class Reader:
         self.source.digests.append(hashlib.sha256(path.read_bytes()).hexdigest())
         return table
 
+    def roads_in(self, table: CsvFile, column: str) -> Ints:
+        ids = table.text(column)
+        positions = road_positions(self.network, ids)
+        for row in np.flatnonzero(positions < 0)[:1]:
+            hint = did_you_mean(ids[row], self.network.roads.index)
+            raise table.error(row, f"there is no road '{ids[row]}'. {hint}")
+        return positions
+
     def scope(self) -> Scope:
         """Call this last: it holds the factors that have been read."""
         active = self.number("active", FLAG, default=1.0)
         return Scope(self.key, {name: token(value) for name, value in self._chosen.items()}, active, self._levels)
-
-
-def roads_in(table: CsvFile, column: str, network: Network) -> Ints:
-    ids = table.text(column)
-    positions = road_positions(network, ids)
-    for row in np.flatnonzero(positions < 0)[:1]:
-        raise table.error(row, f"there is no road '{ids[row]}'. {did_you_mean(ids[row], network.roads.index)}")
-    return positions
-
-
-def refuse_rows(table: CsvFile, faulty: Any, message: str) -> None:
-    for row in np.flatnonzero(faulty)[:1]:
-        raise table.error(row, message)
 
 
 def read_rules(spec: Mapping[str, Any], name: str, source: Source, read: Callable[[Reader], Iterable[R]]) -> list[R]:

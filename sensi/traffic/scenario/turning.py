@@ -15,7 +15,7 @@ from sensi.network.network import Network
 from sensi.network.select import road_positions
 from sensi.traffic.groups import Groups
 from sensi.traffic.scenario.corners import at_corners
-from sensi.traffic.scenario.rules import Reader, Rule, Source, applying, overwrite, read_rules, refuse_rows, roads_in
+from sensi.traffic.scenario.rules import Reader, Rule, Source, applying, overwrite, read_rules
 from sensi.traffic.scenario.values import PLAIN, Runs, Value
 
 _ROUNDING = 1e-12
@@ -93,7 +93,7 @@ def _read_rule(reader: Reader) -> list[_TurnRule]:
     roads = reader.arriving_roads()
     if kind == "table":
         with under(*reader.key, "table"):
-            turns, fixed = _from_table(reader.table("table", "from_road", "to_road"), network, roads)
+            turns, fixed = _from_table(reader.table("table", "from_road", "to_road"), reader, roads)
         return [_Shares(reader.scope(), turns, fixed, [])] if turns.items.size else []
 
     turns = Groups.of(network.turn_from, roads)
@@ -134,19 +134,19 @@ def _read_shares(reader: Reader, turns: Groups) -> list[tuple[Ints, Value]]:
     return values
 
 
-def _from_table(table: CsvFile, network: Network, roads: Ints) -> tuple[Groups, Floats]:
+def _from_table(table: CsvFile, reader: Reader, roads: Ints) -> tuple[Groups, Floats]:
     """The turns of those `roads` that the table lists, and their shares."""
     if ("share" in table) == ("count" in table):
         raise InputError(f"{table.path} needs either a 'share' or a 'count' column.")
     column = "share" if "share" in table else "count"
-    source, target = (roads_in(table, name, network) for name in ("from_road", "to_road"))
+    source, target = (reader.roads_in(table, name) for name in ("from_road", "to_road"))
     numbers = table.numbers(column)
-    refuse_rows(table, numbers < 0, f"a {column} can't be negative.")
-    size = len(network.roads)
+    table.refuse(numbers < 0, f"a {column} can't be negative.")
+    network, size = reader.network, len(reader.network.roads)
     turn = pd.Index(network.turn_from * size + network.turn_to).get_indexer(source * size + target)
     within_merged = (source == target) & (np.array(table.text("from_road")) != np.array(table.text("to_road")))
     used = (turn >= 0) & ~within_merged
-    refuse_rows(table, ~used & ~within_merged & (numbers > 0), "the network has no such turn.")
+    table.refuse(~used & ~within_merged & (numbers > 0), "the network has no such turn.")
     used &= np.isin(source, roads)
     totals = np.bincount(source[used], numbers[used], size).astype(float)
     stated = np.bincount(turn[used], numbers[used], len(network.turns)).astype(float)
@@ -154,7 +154,7 @@ def _from_table(table: CsvFile, network: Network, roads: Ints) -> tuple[Groups, 
         turns = Groups.of(network.turn_from, np.flatnonzero(totals))
         return turns, stated[turns.items] / totals[network.turn_from[turns.items]]
 
-    refuse_rows(table, used & pd.Index(turn).duplicated(), "this turn is listed twice.")
+    table.refuse(used & pd.Index(turn).duplicated(), "this turn is listed twice.")
     stated[np.setdiff1d(np.arange(stated.size), turn[used])] = np.nan
     wrong = _wrong_total(totals, np.bincount(network.turn_from, np.isnan(stated), size).astype(float))
     for row in np.flatnonzero(used & wrong[source])[:1]:
