@@ -157,8 +157,7 @@ def network(
     gmns: Annotated[Path | None, _option("--gmns", "FOLDER", "Export it as GMNS.")] = None,
 ) -> None:
     """Print what was read from a network file, and what was assumed and repaired."""
-    from sensi.network.describe import describe
-    from sensi.network.export import write_gmns
+    from sensi.network.export import describe, write_gmns
     from sensi.network.read import read_network
 
     roads = read_network(file, **_parsed(settings))

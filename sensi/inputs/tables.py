@@ -6,7 +6,7 @@ import itertools
 import math
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -17,7 +17,6 @@ from numpy.typing import ArrayLike
 
 from sensi.arrays import Floats
 from sensi.errors import InputError, did_you_mean
-from sensi.inputs.numbers import decimal_marks, split_number, to_float
 from sensi.inputs.text import read_text
 from sensi.inputs.units import dimension_of, unit_size
 
@@ -26,6 +25,18 @@ _TITLE_ROWS = 30
 _UNIT = re.compile(r"(.+?)(?:\s*\(([^()]*)\)|\s+\[([^\[\]]*)\])")
 _NO_VALUE = {"", "na", "n/a", "nan", "null", "none", "-"}
 _FORMULA = re.compile(r"'*(?:[\t\r]|\s*[=+\-@])")
+
+# Numbers as spreadsheets write them: with a decimal point or comma, and marks between thousands.
+_NUMBER = re.compile(
+    r"([-+]?[\d.,](?:[\d.,]|['\u2019 \u00a0\u202f](?=\d{3}(?!\d)))*(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL
+)
+_SPACERS = str.maketrans("", "", "'\u2019 \u00a0\u202f")
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,800: a thousand and more, or less than two?
+_WRITTEN_WITH = {
+    ".": re.compile(r"[-+]?(?:(?:[1-9]\d{0,2}(?:,\d{3})+|\d+)\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"),
+    ",": re.compile(r"[-+]?(?:(?:[1-9]\d{0,2}(?:\.\d{3})+|\d+),?\d*|,\d+)(?:[eE][-+]?\d+)?"),
+}
+
 
 Row = tuple[int, list[str]]  # line, cells
 
@@ -72,7 +83,7 @@ class CsvFile:
 
     def dimension(self, column: str) -> str | None:
         """That of the unit in the header, or else of the first one in a cell; None if the numbers are bare."""
-        units = [self.unit(column), *(parts[1] for cell in self.text(column) if (parts := split_number(cell)))]
+        units = [self.unit(column), *(parts[1] for cell in self.text(column) if (parts := _split_number(cell)))]
         return next((dimension_of(f"1 {unit}") for unit in units if unit), None)
 
     def text(self, column: str) -> list[str]:
@@ -97,7 +108,7 @@ class CsvFile:
         return np.array([values[cell] for cell in cells], np.float64)
 
     def _decimal_mark(self, cells: list[str]) -> str | None:
-        marks = decimal_marks(set(cells))
+        marks = _decimal_marks(set(cells))
         if not marks and any("," in cell or ("." in cell and self.delimiter != ",") for cell in cells):
             marks = self._marks_anywhere
         if len(marks) == 1:
@@ -109,7 +120,7 @@ class CsvFile:
     def _marks_anywhere(self) -> set[str]:
         """Ids such as 12.5 say nothing about the decimal mark."""
         places = [place for place, name in enumerate(self.columns) if not re.search(r"id$|road|name|^from|^to", name)]
-        return decimal_marks({cells[place] for _, cells in self.rows for place in places})
+        return _decimal_marks({cells[place] for _, cells in self.rows for place in places})
 
     def _place(self, column: str) -> int:
         if self.columns.count(column) > 1:
@@ -122,16 +133,43 @@ class CsvFile:
         return InputError(f"{self.path}, line {self.header[0]}: {message}")
 
 
+def _split_number(cell: str) -> tuple[str, str] | None:
+    """A cell's digits and its unit."""
+    match = _NUMBER.fullmatch(cell.replace("\u2212", "-"))
+    return (match[1].translate(_SPACERS), match[2]) if match else None
+
+
+def _decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The marks that some of these cells can only be using for decimals."""
+    marks: set[str] = set()
+    for cell in cells:
+        if ("," in cell or "." in cell) and (parts := _split_number(cell)) and not _EITHER.fullmatch(parts[0]):
+            fitting = [mark for mark, pattern in _WRITTEN_WITH.items() if pattern.fullmatch(parts[0])]
+            marks.update(fitting if len(fitting) == 1 else ())
+    return marks
+
+
+def _to_float(digits: str, mark: str | None) -> float:
+    """Raises ValueError, with the cause, if the digits don't suit the decimal mark or it is needed and unknown."""
+    if mark is None and _EITHER.fullmatch(digits):
+        whole = re.sub("[.,]", "", digits)
+        raise ValueError(f"could mean {whole} or {digits.replace(',', '.')}. Write {whole}, or {digits}0")
+    mark = mark or ("," if "," in digits else ".")
+    if not _WRITTEN_WITH[mark].fullmatch(digits):
+        raise ValueError(f"is not a number with '{mark}' for decimals. Use one decimal mark throughout")
+    return float(digits.replace("," if mark == "." else ".", "").replace(",", "."))
+
+
 def _number(cell: str, mark: str | None, dimension: str, default: float | None, bare: float) -> float:
     if cell.lower() in _NO_VALUE and default is not None:
         return default
-    if (parts := split_number(cell)) is None:
+    if (parts := _split_number(cell)) is None:
         raise ValueError("is not a number. Fill it in, or delete the row")
     try:
         size = unit_size(parts[1], dimension) if parts[1] else bare
     except InputError as error:
         raise ValueError(f"can't be read: {error.message}") from None
-    if not math.isfinite(value := to_float(parts[0], mark)):
+    if not math.isfinite(value := _to_float(parts[0], mark)):
         raise ValueError("is too large")
     return value * size
 

@@ -1,6 +1,7 @@
-"""A network as GMNS, and results per road as GeoJSON."""
+"""A network as text and as GMNS, and results per road as GeoJSON."""
 
 import json
+import textwrap
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,30 @@ from sensi.errors import InputError
 from sensi.inputs.tables import write_table
 from sensi.network.geometry import Points, road_lines, road_shapes
 from sensi.network.network import Network
+
+
+def describe(network: Network) -> str:
+    """The network in a few lines, with what was read, assumed and repaired."""
+    roads = network.roads
+    speeds, capacities = 3.6 * roads["free_speed"], 3600 * roads["capacity"]
+    lines = [
+        f"{len(roads):,} roads, {roads['length'].sum() / 1000:,.1f} km; {len(network.junctions):,} junctions, "
+        f"{len(network.turns):,} turns, {len(network.cell_lengths):,} cells",
+        f"{speeds.min():.0f} to {speeds.max():.0f} km/h; "
+        f"capacities of {capacities.min():,.0f} to {capacities.max():,.0f} veh/h",
+        f"{roads['entry'].sum():,} entry roads with a demand of {3600 * roads['demand'].sum():,.0f} veh/h; "
+        f"{(roads['exit_share'] > 0).sum():,} exit roads",
+    ]
+    if classes := roads["road_class"][roads["road_class"] != ""].value_counts().head(12).to_dict():
+        lines.append(f"Classes: {', '.join(f'{name} ({count:,})' for name, count in classes.items())}")
+    for kind in ("read", "assumed", "repaired"):
+        texts = [note.text for note in network.notes if note.kind == kind] or ["Nothing."]
+        lines += ["", kind.capitalize()]
+        lines += [
+            textwrap.fill(text, 110, initial_indent="  - ", subsequent_indent="    ", break_on_hyphens=False)
+            for text in texts
+        ]
+    return "\n".join(lines)
 
 
 def _lines(network: Network) -> list[Points] | None:

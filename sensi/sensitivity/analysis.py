@@ -3,7 +3,7 @@
 A method is written NAME or NAME:TARGET, where the target is a metric or a scalar output.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,8 +18,7 @@ from sensi.inputs.schema import Schema
 from sensi.inputs.units import Number
 from sensi.sensitivity.designs.base import Design, Factors, Sample
 from sensi.sensitivity.evidence import Evidence, Target
-from sensi.sensitivity.frames import diagnostic_frame, index_frame, whole_period
-from sensi.sensitivity.methods.base import Case, Method
+from sensi.sensitivity.methods.base import Case, Findings, Method
 from sensi.sensitivity.methods.registry import METHODS
 from sensi.sensitivity.values import Whole, refuse_repeats
 
@@ -102,8 +101,8 @@ def estimate(method: str, sample: Sample, evidence: Evidence, analysis: Analysis
     settings = analysis.power, analysis.confidence, analysis.resamples
     case = Case(sample, kept, replicates[kept], Target(target, evidence), _time_weights(times), *settings)
     findings = estimator.estimate(case)
-    frame = index_frame(method, findings, times)
-    overall = whole_period(frame)
+    frame = _index_frame(method, findings, times)
+    overall = _whole_period(frame)
 
     notes, diagnostics = [], dict(findings.diagnostics)
     if dropped := len(replicates) - len(kept):
@@ -121,7 +120,7 @@ def estimate(method: str, sample: Sample, evidence: Evidence, analysis: Analysis
         frame[frame["time"].notna()].reset_index(drop=True),
         overall,
         _convergence(method, case, times, overall),
-        diagnostic_frame(method, diagnostics, times),
+        _diagnostic_frame(method, diagnostics, times),
         [*notes, *findings.notes],
     )
 
@@ -166,7 +165,7 @@ def _convergence(text: str, case: Case, times: Floats, overall: pd.DataFrame) ->
         first = case.kept < size * per_sample
         if first.sum() >= method.fewest_replicates(case.sample):
             findings = method.estimate(replace(case, kept=case.kept[first], replicates=case.replicates[first]))
-            stages.append(whole_period(index_frame(text, findings, times)).assign(samples=size))
+            stages.append(_whole_period(_index_frame(text, findings, times)).assign(samples=size))
     return pd.concat([*stages, overall.assign(samples=samples)], ignore_index=True)
 
 
@@ -175,3 +174,36 @@ def _no_variation_note(target: str, times: Floats, varies: Bools) -> str:
     listed = ", ".join(still if len(still) <= 6 else [*still[:4], "...", still[-1]])
     when = f"time{'s' * (len(still) > 1)} {listed}" if varies.any() else "any time"
     return f"There is no variation in '{target}' beyond rounding at {when}, so no index is given there."
+
+
+def _index_frame(method: str, findings: Findings, times: Floats) -> pd.DataFrame:
+    """A row per statistic, factor and time; the whole period has time NaN. No variation gives NaN."""
+    order = {name: place for place, name in enumerate(dict.fromkeys(i.statistic for i in findings.indices))}
+    indices = sorted(findings.indices, key=lambda index: order[index.statistic])
+    varies = np.append(findings.varies, findings.varies.any())
+    numbers = {
+        name: np.where(varies, [getattr(index, name) for index in indices], np.nan).ravel() + 0.0
+        for name in ("value", "low", "high")
+    }
+    labels = {
+        name: np.array([getattr(index, name) for index in indices], object).repeat(len(varies))
+        for name in ("statistic", "factor")
+    }
+    time = np.tile(np.append(times, np.nan), len(indices))
+    return pd.DataFrame({"method": method, **labels, "time": time, **numbers})
+
+
+def _whole_period(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame[frame["time"].isna()].drop(columns="time").reset_index(drop=True)
+
+
+def _diagnostic_frame(method: str, diagnostics: Mapping[str, Floats], times: Floats) -> pd.DataFrame:
+    """Each array ends with the whole period, which may be all that it holds."""
+    axis = np.append(times, np.nan)
+    rows = [
+        (method, name, time, float(value))
+        for name, values in diagnostics.items()
+        for time, value in zip(axis[-len(values) :], values, strict=True)
+        if not np.isnan(value)
+    ]
+    return pd.DataFrame(rows, columns=["method", "name", "time", "value"]).astype({"time": float, "value": float})

@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike
 from sensi.arrays import Floats, Ints
 from sensi.errors import InputError, did_you_mean
 from sensi.network.network import Network
-from sensi.transport.fields import densities
 from sensi.transport.graph import reduce
-from sensi.transport.problem import Problem, pose
+from sensi.transport.problem import Problem, densities, pose
 
 if TYPE_CHECKING:
     from sensi.transport.highs import RoadProgram

@@ -11,8 +11,8 @@ from scipy.sparse import coo_array, csc_array, csgraph, csr_array
 from sensi.arrays import Floats, Ints
 from sensi.errors import InputError, StudyError
 from sensi.network.network import Network
-from sensi.transport.fields import densities
 from sensi.transport.paths import parts_of, undirected
+from sensi.transport.problem import densities
 
 MAX_VARIABLES = 4_000_000
 _BYTES_PER_VARIABLE = 500

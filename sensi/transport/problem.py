@@ -1,10 +1,11 @@
-"""The data of the road LP that all pairs of fields share: the roads, and where they meet the reservoir."""
+"""The data of the road LP, checked: the fields, the roads, and where they meet the reservoir."""
 
 import math
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sensi.arrays import Bools, Floats, Indices, Ints
 from sensi.errors import InputError, did_you_mean
@@ -14,6 +15,8 @@ from sensi.transport.paths import diameter, distances_from, parts_of, undirected
 RESERVOIRS = ("auto", "boundary", "priced")
 # In units of the roads' total length. Beyond it, the price drowns every other cost in rounding.
 _MAX_PRICE = 1000
+# A simulation's rounding can leave a density this far below 0, relative to the largest.
+_ROUNDING = 1e-12
 
 
 class Problem(NamedTuple):
@@ -29,6 +32,37 @@ class Reservoir(NamedTuple):
     kind: str
     price: float
     explanation: str
+
+
+def densities(network: Network, values: ArrayLike, name: str) -> Floats:
+    """`values` as a float64 array (..., cell) of finite densities that are not negative."""
+    if not isinstance(network, Network):
+        raise InputError(f"The first argument must be a sensi.Network, not a {type(network).__name__}.")
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind not in "biufO":
+            raise TypeError
+        array = array.astype(np.float64, copy=False)
+    except (TypeError, ValueError):
+        raise InputError(f"Field {name} must be an array of real numbers, one density per cell.") from None
+    cells = int(network.cell_starts[-1])
+    if array.shape[-1:] != (cells,):
+        raise InputError(
+            f"Field {name} has shape {array.shape}, but the network has {cells:,} cells. "
+            "Give one density per cell along the last axis."
+        )
+    if np.ma.is_masked(values):
+        raise InputError(f"Field {name} has masked cells. Give a density for every cell.")
+    lowest, highest = array.min(initial=0.0), array.max(initial=0.0)
+    if not (np.isfinite(highest) and lowest >= -_ROUNDING * highest):
+        is_bad = ~np.isfinite(array) if not np.isfinite([lowest, highest]).all() else array == lowest
+        place = tuple(np.argwhere(is_bad)[0].tolist())
+        road = network.roads.index[np.searchsorted(network.cell_starts, place[-1], side="right") - 1]
+        raise InputError(
+            f"Field {name} is {array[place]:g} at {list(place)}, on road {road}. "
+            "Densities must be finite and not negative."
+        )
+    return array
 
 
 def pose(network: Network, kind: str, price: float | None) -> tuple[Problem, Reservoir]:

@@ -11,12 +11,7 @@ from sensi.arrays import Floats, Ints
 from sensi.sensitivity.designs.base import Sample
 from sensi.sensitivity.methods.base import Case, Findings, Index, Method, all_pairs
 from sensi.sensitivity.methods.bootstrap import Bootstrap, ratio
-from sensi.sensitivity.methods.negative_type import (
-    FEWEST_RUNS,
-    MOST_RUNS,
-    negative_type_notes,
-    negative_type_share,
-)
+from sensi.sensitivity.methods.matrix import FEWEST_RUNS, MOST_RUNS, negative_type_notes, negative_type_share
 
 
 class Wasserstein(Method):
