@@ -11,10 +11,8 @@ from typing import Any
 import numba
 
 
-def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile an entry point on first use, and keep the machine code for later processes."""
-    if function is None:
-        return partial(kernel, **options)
     # numba watches only the kernel's own file, and would run stale code from other files after an upgrade.
     source = b"".join(path.read_bytes() for path in sorted(Path(function.__code__.co_filename).parent.glob("*.py")))
     function.__qualname__ += f"_{hashlib.sha256(source).hexdigest()[:12]}"
@@ -26,17 +24,15 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
         return compile_(cache=_use_scratch_cache())(function)
 
 
-def inline(function: Callable[..., Any] | None = None, **options: Any) -> Any:
+def inline(function: Callable[..., Any], **options: Any) -> Any:
     """Compile a small function into the kernels that call it."""
-    if function is None:
-        return partial(inline, **options)
-    return numba.njit(nogil=True, error_model="numpy", **{"forceinline": True, **options})(function)
+    return numba.njit(nogil=True, error_model="numpy", forceinline=True, **options)(function)
 
 
 # For kernels that allocate nothing. They need no reference counts, which would cost more than their arithmetic,
 # and Python never calls what they inline, whose wrappers would double the time to compile.
-lean_kernel = kernel(_nrt=False, no_cfunc_wrapper=True)
-lean_inline = inline(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+lean_kernel = partial(kernel, _nrt=False, no_cfunc_wrapper=True)
+lean_inline = partial(inline, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
 def _use_scratch_cache() -> bool:

@@ -11,7 +11,7 @@ from sensi.arrays import Floats, Ints
 from sensi.errors import InputError, StudyError
 from sensi.network.network import Network
 from sensi.traffic.godunov.clock import ROUNDING, Clock, choose_step
-from sensi.traffic.godunov.packed import DELAY, TIME_SPENT, VECTOR_WIDTH
+from sensi.traffic.godunov.packed import VECTOR_WIDTH
 from sensi.traffic.scenario.roads import Diagrams
 from sensi.traffic.scenario.rules import Source
 from sensi.traffic.scenario.scenario import Scenario
@@ -63,6 +63,7 @@ class LwrModel:
 
         `symptoms` (run, symptom, item) is filled if given.
         """
+        from sensi.traffic.godunov.kernel import DELAY, TIME_SPENT
         from sensi.traffic.godunov.numbering import Numbering
         from sensi.traffic.godunov.simulation import Simulation
 

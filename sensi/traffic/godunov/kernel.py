@@ -4,34 +4,31 @@ A large network doesn't fit the processor's cache, so several steps cross it tog
 strips of roads. Traffic passes only between neighbouring strips, so each step can follow two strips behind the last.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from sensi.arrays import Floats, Indices
 from sensi.jit import lean_inline, lean_kernel
-from sensi.traffic.godunov.packed import (
-    DELAY,
-    ENTERED,
-    LEFT,
-    PRESENT,
-    QUEUED,
-    STEPS_PER_PASS,
-    TIME_SPENT,
-    VECTOR_WIDTH,
-    CellDiagrams,
-    Controls,
-    Lights,
-    Marks,
-    State,
-    Steps,
-    Tallies,
-    Wiring,
-)
+from sensi.traffic.godunov.packed import VECTOR_WIDTH, CellDiagrams, Controls, Lights, Marks, State, Steps, Wiring
 from sensi.traffic.godunov.scheme import admit, diagram_of, drive, receive, switch
 from sensi.traffic.godunov.vector import Vector, broadcast, load, pick, store, zero_below
 
+STEPS_PER_PASS = 8
+# The rows of `State.totals`. Those before PRESENT are the model's outputs.
+TIME_SPENT, DELAY, LEFT, ENTERED, QUEUED, PRESENT = range(6)
 # Subnormal floats are very slow on some processors, so traces of traffic are dropped long before that.
 _TRACE = 1e-100
 _STEPS_BETWEEN_DROPS = 128  # a multiple of STEPS_PER_PASS
+
+
+class Tallies(NamedTuple):
+    """Sums over the strips, with a row for each step of a pass."""
+
+    entered: Floats
+    left: Floats
+    queued: Floats
+    free_time: Floats
 
 
 @lean_inline

@@ -11,11 +11,6 @@ from numpy.typing import NDArray
 from sensi.arrays import Bools, Floats, Indices
 
 VECTOR_WIDTH = 4
-STEPS_PER_PASS = 8
-
-
-# The rows of `State.totals`. Those before PRESENT are the model's outputs.
-TIME_SPENT, DELAY, LEFT, ENTERED, QUEUED, PRESENT = range(6)
 
 
 class Wiring(NamedTuple):
@@ -86,19 +81,10 @@ class State(NamedTuple):
     waiting: Floats  # per turn: the vehicles in its road's last cell that will take it
     undecided: Floats  # per road: the vehicles in its last cell that have no turn yet
     queue: Floats  # per entry
-    totals: Floats
+    totals: Floats  # `kernel` names its rows
     supply: Floats  # per road: what its first cell can take in this step
     inflow: Floats  # per road: what it has been sent in this step
     green: Floats  # per road: the share of this step for which its signal is green
-
-
-class Tallies(NamedTuple):
-    """Sums over the strips, with a row for each step of a pass."""
-
-    entered: Floats
-    left: Floats
-    queued: Floats
-    free_time: Floats
 
 
 def blank(runs: int, items: int) -> Floats:

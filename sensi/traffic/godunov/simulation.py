@@ -6,25 +6,10 @@ from typing import Any
 import numpy as np
 
 from sensi.arrays import Floats
-from sensi.traffic.godunov import kernel
+from sensi.traffic.godunov import kernel, packed
 from sensi.traffic.godunov.clock import steps_at
 from sensi.traffic.godunov.numbering import Numbering
-from sensi.traffic.godunov.packed import (
-    ENTERED,
-    PRESENT,
-    STEPS_PER_PASS,
-    VECTOR_WIDTH,
-    CellDiagrams,
-    Controls,
-    Lights,
-    Marks,
-    State,
-    Steps,
-    Tallies,
-    blank,
-    pack,
-    unpack,
-)
+from sensi.traffic.godunov.packed import VECTOR_WIDTH, blank, pack, unpack
 from sensi.traffic.groups import Groups
 from sensi.traffic.scenario.events import cell_capacities, diverted, open_shares
 from sensi.traffic.scenario.roads import Diagrams
@@ -53,11 +38,11 @@ class Simulation:
         order = np.argsort(numbering.place_of_road[lit], kind="stable")
         lit = numbering.place_of_road[lit[order]]
         lit_strips = np.searchsorted(lit, numbering.wiring.road_strips)
-        self._marks = Marks(special[numbering.roads], lit.astype(np.uint32), lit_strips.astype(np.uint32))
-        self._lights = Lights(*map(pack, lights[..., order]))
+        self._marks = packed.Marks(special[numbering.roads], lit.astype(np.uint32), lit_strips.astype(np.uint32))
+        self._lights = packed.Lights(*map(pack, lights[..., order]))
         self._cell_diagrams = self._in_cells()
         self._state = self._initial_state()
-        self._controls = Controls(
+        self._controls = packed.Controls(
             share=pack(numbering.shares(self._turning)),
             widening=blank(len(runs), numbering.turns.size),
             open_share=pack(self._open_share),
@@ -65,7 +50,7 @@ class Simulation:
             demand=blank(len(runs), numbering.wiring.entries.size),
         )
 
-    def run(self, steps: Steps, fields: Floats, outputs: Floats) -> Floats:
+    def run(self, steps: packed.Steps, fields: Floats, outputs: Floats) -> Floats:
         """Fill `fields` and `outputs`, which are (run, time, ...), and give the symptoms (run, symptom, item)."""
         runs, last = self._runs, steps.starts.size - 1
         closing, cutting = (
@@ -73,7 +58,7 @@ class Simulation:
             for events in (self._closures, self._incidents)
         )
         arriving = closing | steps_at(self._scenario.demand.changes(runs), steps)
-        tallies = Tallies(*(blank(len(runs), STEPS_PER_PASS) for _ in Tallies._fields))
+        tallies = kernel.Tallies(*(blank(len(runs), kernel.STEPS_PER_PASS) for _ in kernel.Tallies._fields))
         vectors = [
             [
                 _of_vector(arrays, vector)
@@ -116,18 +101,18 @@ class Simulation:
         is_full = vehicles[:, lit] >= near_jam[:, lit] * np.diff(starts)[lit, None]
         jammed[:, lit] *= is_full | (self._lights.absent > 0)
         order = numbering.place_of_road[:-2]
-        return Census(unpack(vehicles)[:, order], unpack(jammed)[:, order], state.totals[:, ENTERED].flatten())
+        return Census(unpack(vehicles)[:, order], unpack(jammed)[:, order], state.totals[:, kernel.ENTERED].flatten())
 
     def _by_road(self, by_entry: Floats) -> Floats:
         amounts = np.zeros_like(self._open_share)
         amounts[:, self._scenario.demand.entries[self._numbering.entries]] = unpack(by_entry)
         return amounts
 
-    def _in_cells(self) -> CellDiagrams:
+    def _in_cells(self) -> packed.CellDiagrams:
         wiring, parabolic = self._numbering.wiring, self._diagrams.parabolic
         free_speed, capacity, jam_density, wave_speed = (each[:, self._numbering.roads] for each in self._diagrams[:4])
         free_speed, jam = free_speed / wiring.cell_length, jam_density * wiring.cell_length
-        return CellDiagrams(
+        return packed.CellDiagrams(
             free_speed=pack(free_speed),
             wave_speed=pack(wave_speed / wiring.cell_length),
             capacity=pack(capacity),
@@ -138,17 +123,17 @@ class Simulation:
             crossing_time=pack(np.diff(wiring.cell_starts) / free_speed),
         )
 
-    def _initial_state(self) -> State:
+    def _initial_state(self) -> packed.State:
         numbering, runs, roads = self._numbering, len(self._runs), self._numbering.roads.size
         fractions = self._scenario.initial.of(self._runs, self._diagrams.jam_density)[:, numbering.cells]
         vehicles = pack(np.broadcast_to(fractions, (runs, numbering.cells.size)))
         vehicles *= np.repeat(self._cell_diagrams.jam, np.diff(numbering.wiring.cell_starts), axis=1)
-        state = State(
+        state = packed.State(
             vehicles=vehicles,
             waiting=blank(runs, numbering.turns.size),
             undecided=blank(runs, roads),
             queue=blank(runs, numbering.wiring.entries.size),
-            totals=blank(runs, PRESENT + 1),
+            totals=blank(runs, kernel.PRESENT + 1),
             supply=blank(runs, roads + 2),
             inflow=blank(runs, roads + 2),
             green=blank(runs, roads),
