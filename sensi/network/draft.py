@@ -19,7 +19,7 @@ _NUMBERS = ("length", "free_speed", "capacity", "lanes", "jam_density", "volume"
 class Draft:
     source: str
     roads: pd.DataFrame  # by id as text: tail, head, name, road_class and any of _NUMBERS
-    points: pd.DataFrame | None = None  # by junction id as text: x, y
+    points: pd.DataFrame = field(default_factory=lambda: points_of([], [], []))  # by junction id as text: x, y
     geographic: bool = False
     points_in_metres: bool = False
     shapes: dict[str, Points] = field(default_factory=dict)
@@ -62,8 +62,7 @@ class Draft:
             raise InputError(f"{self.source} has no road left: all were left out, {why}.")
 
     def ends(self, end: str) -> Points:
-        points = pd.DataFrame(columns=["x", "y"]) if self.points is None else self.points
-        return np.asarray(points[["x", "y"]].reindex(self.roads[end]).to_numpy(np.float64))
+        return np.asarray(self.points[["x", "y"]].reindex(self.roads[end]).to_numpy(np.float64))
 
     def measured_lengths(self) -> pd.Series:
         """Along each road's shape, or else straight."""
@@ -80,7 +79,7 @@ class Draft:
 
     def locate(self, crs: str | None) -> None:
         """Turn coordinates into longitudes and latitudes, if their system is named or they plainly are such."""
-        if self.points is None or self.points.isna().all(axis=None):
+        if self.points.isna().all(axis=None):
             return
         x, y = self.points["x"], self.points["y"]
         fits_degrees = x.abs().max() <= 180 and y.abs().max() <= 90

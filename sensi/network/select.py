@@ -51,25 +51,24 @@ def select_roads(network: Network, selector: Any) -> Ints:
         for key, value in selector.items():
             with under(key):
                 chosen = np.intersect1d(chosen, _roads_by(network, key, value))
-        return _not_empty(chosen, "road", selector)
+        return _union([chosen], "road", selector)
     parts = [
         select_roads(network, one) if isinstance(one, Mapping) else _roads_named(network, one)
         for one in _listed(selector)
     ]
-    return _not_empty(np.unique(np.concatenate([[], *parts])), "road", selector)
+    return _union(parts, "road", selector)
 
 
 def select_junctions(network: Network, selector: Any) -> Ints:
-    parts = [_junctions_named(network, one) for one in _listed(selector)]
-    return _not_empty(np.unique(np.concatenate([[], *parts])), "junction", selector)
+    return _union([_junctions_named(network, one) for one in _listed(selector)], "junction", selector)
 
 
 def _listed(selector: Any) -> list[Any]:
     return list(selector) if isinstance(selector, list | tuple) else [selector]
 
 
-def _not_empty(positions: NDArray[Any], kind: str, selector: Any) -> Ints:
-    if not len(positions):
+def _union(parts: list[Any], kind: str, selector: Any) -> Ints:
+    if not len(positions := np.unique(np.concatenate([[], *parts]))):
         raise InputError(f"{selector!r:.80} selects no {kind} of this network. Change it, or remove the rule.")
     return positions.astype(np.int64)
 

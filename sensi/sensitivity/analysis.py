@@ -17,8 +17,7 @@ from sensi.inputs.limits import MAX_PAIRS
 from sensi.inputs.schema import Schema
 from sensi.inputs.units import Number
 from sensi.sensitivity.designs.base import Design, Factors, Sample
-from sensi.sensitivity.evidence import Evidence, Target
-from sensi.sensitivity.methods.base import Case, Findings, Method
+from sensi.sensitivity.methods.base import Case, Evidence, Findings, Method, Target
 from sensi.sensitivity.methods.registry import METHODS
 from sensi.sensitivity.values import Whole, refuse_repeats
 

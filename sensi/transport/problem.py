@@ -84,10 +84,7 @@ def pose(network: Network, kind: str, price: float | None) -> tuple[Problem, Res
     problem = Problem(tails, heads, starts, lengths / np.diff(network.cell_starts), tolls, reach)
 
     cost = f"{price:,.6g}{' m' if network.physical else ''}"
-    if kind == "boundary":
-        text = _explain_boundary(cost if is_closed[network.tails].any() else None)
-    else:
-        text = _explain_priced(cost, price >= half_diameter)
+    text = _explain(kind, cost, bool(is_closed[network.tails].any()), is_plain=price >= half_diameter)
     return problem, Reservoir(kind, price, text)
 
 
@@ -123,23 +120,18 @@ def _gates(network: Network, parts: Ints) -> Bools:
     return (road_ends != 2) | ~np.isin(parts, parts[road_ends != 2])
 
 
-def _explain_boundary(cost_in_closed_parts: str | None) -> str:
-    closed = f"; in parts with neither, each costs {cost_in_closed_parts}" if cost_in_closed_parts else ""
+def _explain(kind: str, cost: str, has_closed_parts: bool, is_plain: bool) -> str:
+    start = "The distance is the least total length that vehicles must be moved along the roads to turn one field"
+    if kind == "boundary":
+        closed = f"; in parts with neither, each costs {cost}" if has_closed_parts else ""
+        return (
+            f"{start} into the other (Figalli and Gigli's form of the Wasserstein distance). The network is open, "
+            f"so vehicles may also be added or removed for free at its entries and exits{closed}."
+        )
+    effect = "which is under half the network's diameter and so also caps the cost of long moves"
+    if is_plain:
+        effect = "which leaves the plain Wasserstein distance wherever connected roads hold equal numbers"
     return (
-        "The distance is the least total length that vehicles must be moved along the roads to turn one "
-        "field into the other (Figalli and Gigli's form of the Wasserstein distance). The network is open, "
-        f"so vehicles may also be added or removed for free at its entries and exits{closed}."
-    )
-
-
-def _explain_priced(cost: str, is_plain: bool) -> str:
-    effect = (
-        "which leaves the plain Wasserstein distance wherever connected roads hold equal numbers"
-        if is_plain
-        else "which is under half the network's diameter and so also caps the cost of long moves"
-    )
-    return (
-        "The distance is the least total length that vehicles must be moved along the roads to turn one "
-        "field into the other (the Wasserstein distance). So that fields with unequal numbers of vehicles "
+        f"{start} into the other (the Wasserstein distance). So that fields with unequal numbers of vehicles "
         f"can be compared, adding or removing one at a junction counts as a move of {cost}, {effect}."
     )

@@ -57,10 +57,10 @@ def _disconnected_parts(draft: Draft, options: ReadOptions) -> None:
 def _network(draft: Draft, turns: pd.DataFrame, merged: dict[str, str]) -> Network:
     roads = draft.roads.dropna(axis=1, how="all")
     road_id, junction_id = typed_ids(roads.index), typed_ids(pd.concat([roads["tail"], roads["head"]]).unique())
-    points = (pd.DataFrame(columns=["x", "y"]) if draft.points is None else draft.points).reindex(list(junction_id))
+    points = draft.points.reindex(list(junction_id))
     if unplaced := int(points.isna().any(axis=1).sum()):
         draft.note("assumed", f"{unplaced:,} of {len(points):,} junctions have no coordinates, so maps use a layout.")
-        if unplaced == len(points) and draft.points is not None and draft.points.notna().any(axis=None):
+        if unplaced == len(points) and draft.points.notna().any(axis=None):
             draft.note_no_effect("The file of nodes has", "no road ends at any of its ids")
     signals = tuple(typed for junction, typed in junction_id.items() if junction in draft.signals)
     if signals:

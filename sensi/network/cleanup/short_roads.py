@@ -70,7 +70,7 @@ def _has_reverse(roads: pd.DataFrame) -> np.ndarray:
 
 
 def _join_shapes(draft: Draft, first: str, second: str, junctions: list[str]) -> None:
-    if draft.points is not None and np.isfinite(points := draft.points.reindex(junctions).to_numpy()).all():
+    if np.isfinite(points := draft.points.reindex(junctions).to_numpy()).all():
         draft.shapes[first] = np.concatenate(
             [draft.shapes.get(first, points[:2]), draft.shapes.get(second, points[1:])]
         )

@@ -55,11 +55,9 @@ def read_gmns(path: Path, options: ReadOptions) -> Draft:
 
 
 def _config(path: Path) -> dict[str, str]:
-    table = (
-        read_table(file, [("long_length", "dataset_name", "crs", "speed")])
-        if (file := beside(path, "config"))
-        else None
-    )
+    if not (file := beside(path, "config")):
+        return {}
+    table = read_table(file, [("long_length", "dataset_name", "crs", "speed")])
     return {column: table.text(column)[0] for column in table.columns if column} if table else {}
 
 
@@ -78,13 +76,11 @@ def _nodes(draft: Draft, path: Path, options: ReadOptions) -> None:
     draft.points = points_of(nodes, numbers(table, ["x_coord"]), numbers(table, ["y_coord"]))
     controls = zip(nodes, texts(table, "ctrl_type"), strict=True)
     draft.signals = {node for node, control in controls if control.lower().startswith("signal")}
-    kinds = zip(nodes, texts(table, "node_type"), texts(table, "zone_id"), strict=True)
-    zones = {node for node, kind, zone in kinds if "centroid" in kind.lower() or zone == node}
+    kinds = list(zip(nodes, map(str.lower, texts(table, "node_type")), texts(table, "zone_id"), strict=True))
+    zones = {node for node, kind, zone in kinds if "centroid" in kind or zone == node}
     draft.terminals = zones if len(zones) < len(nodes) else set()
     if draft.terminals:
-        draft.terminals |= {
-            node for node, kind in zip(nodes, texts(table, "node_type"), strict=True) if kind.lower() == "external"
-        }
+        draft.terminals |= {node for node, kind, _ in kinds if kind == "external"}
         draft.note("read", f"{len(draft.terminals):,} zones and external nodes are the entries and exits.")
 
 

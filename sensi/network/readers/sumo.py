@@ -66,7 +66,7 @@ def _draft(net: Any, path: Path) -> Draft:
 
 def _locate(draft: Draft, location: dict[str, str], options: ReadOptions) -> None:
     system = options.crs or location.get("projParameter", "!")
-    if len(system) > 1 and draft.points is not None:  # "!" stands for none
+    if len(system) > 1:  # "!" stands for none
         offset = np.array(location.get("netOffset", "0,0").split(",")[:2], np.float64)
         draft.points -= offset
         draft.shapes = {road: line - offset for road, line in draft.shapes.items()}

@@ -152,10 +152,8 @@ def _speeds(
 
 
 def _mark_zones(draft: Draft, file: _File, times: np.ndarray) -> None:
-    roads, zones = (
-        draft.roads,
-        {str(zone + 1) for zone in range(min(file.count("NUMBER OF ZONES"), 2 * len(file.rows)))},
-    )
+    roads, count = draft.roads, min(file.count("NUMBER OF ZONES"), 2 * len(file.rows))
+    zones = {str(zone + 1) for zone in range(count)}
     touches = (roads["tail"].isin(zones) | roads["head"].isin(zones)).to_numpy()
     has_connectors = not touches.all() and (times[touches] == 0).all()
     first_through = np.inf if has_connectors else file.count("FIRST THRU NODE")
