@@ -19,6 +19,7 @@ from sensi.transport.plan import transport_plan
 
 _MAP_POINTS = 220  # about the width of a map, in typographic points
 _MOST_ARROWS = 60
+_LAYERS = {"nominal": "nominal", "spread": "standard deviation of"}
 
 
 class _Canvas:
@@ -141,14 +142,12 @@ def road_map(result: Result, layer: str = "nominal", time: float | None = None, 
     factors = maps["factor"].values.tolist()
     if layer in factors:
         values, title = maps["effect"].sel(factor=layer), f"mean change from {layer} (vehicles)"
-    elif layer in ("nominal", "spread"):
-        values, title = maps[layer] * units.density_scale, f"{layer} density ({units.density})"
+    elif layer in _LAYERS:
+        values, title = maps[layer] * units.density_scale, f"{_LAYERS[layer]} density ({units.density})"
     else:
-        raise InputError(f"there is no layer '{layer}'. {did_you_mean(layer, ['nominal', 'spread', *factors])}")
+        raise InputError(f"there is no layer '{layer}'. {did_you_mean(layer, [*_LAYERS, *factors])}")
     canvas = _Canvas(result.network, ax, units.when(result.times[moment]))
-    canvas.colour(
-        canvas.lines, values[moment].values, title.replace("spread", "standard deviation of", layer == "spread")
-    )
+    canvas.colour(canvas.lines, values[moment].values, title)
     return canvas.figure
 
 
@@ -205,14 +204,14 @@ def transport(
     """
     a, b, moment = run_number(result, run_a), run_number(result, run_b), time_place(result, time)
     roads, fields = result.network, [_field(result, run, moment) for run in (a, b)]
-    plan, when = transport_plan(roads, fields[0], fields[1]).plan, units_of(result).when(result.times[moment])
-    canvas = _Canvas(roads, ax, f"from {run_name(result, a)} to {run_name(result, b)}, {when}")
-    cells, change = canvas.cells(), units_of(result).density_scale * (fields[1] - fields[0])
+    plan, units = transport_plan(roads, fields[0], fields[1]).plan, units_of(result)
+    canvas = _Canvas(
+        roads, ax, f"from {run_name(result, a)} to {run_name(result, b)}, {units.when(result.times[moment])}"
+    )
+    cells, change = canvas.cells(), units.density_scale * (fields[1] - fields[0])
     reach = np.abs(change).max() or 1
     canvas.draw(canvas.lines, colors=GREY, linewidths=canvas.width * 1.2)
-    canvas.key(
-        canvas.draw(cells, array=change, cmap="PuOr", clim=(-reach, reach)), f"change ({units_of(result).density})"
-    )
+    canvas.key(canvas.draw(cells, array=change, cmap="PuOr", clim=(-reach, reach)), f"change ({units.density})")
 
     moves = plan.row != plan.col
     ends, vehicles = np.array([plan.row[moves], plan.col[moves]]), plan.data[moves]

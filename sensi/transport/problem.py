@@ -1,4 +1,4 @@
-"""The data of the road LP, checked: the fields, the roads, and where they meet the reservoir."""
+"""The checked data of a transport problem: the fields, the roads, and where the roads meet the reservoir."""
 
 import math
 from numbers import Real

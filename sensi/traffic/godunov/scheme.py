@@ -74,9 +74,8 @@ def receive(road: int, wiring: Wiring, controls: Controls, state: State, diagram
         store(state.undecided, road, load(state.undecided, road) + inflow)
     vehicles = min(load(state.vehicles, first) + inflow, diagram.jam)
     store(state.vehicles, first, vehicles)
-    supply = min(
-        _side(diagram.jam - vehicles, diagram.backward, diagram), _cap(controls.cell_capacity, first, diagram, dt)
-    )
+    cap = _cap(controls.cell_capacity, first, diagram, dt)
+    supply = min(_side(diagram.jam - vehicles, diagram.backward, diagram), cap)
     store(state.supply, road, supply * load(controls.open_share, road) if diagram.special else supply)
     return inflow
 

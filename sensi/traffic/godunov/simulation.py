@@ -52,20 +52,15 @@ class Simulation:
 
     def run(self, steps: packed.Steps, fields: Floats, outputs: Floats) -> Floats:
         """Fill `fields` and `outputs`, which are (run, time, ...), and give the symptoms (run, symptom, item)."""
-        runs, last = self._runs, steps.starts.size - 1
+        runs, wiring, last = self._runs, self._numbering.wiring, steps.starts.size - 1
         closing, cutting = (
             steps_at((time for event, _ in events for time in event.window(runs)), steps)
             for events in (self._closures, self._incidents)
         )
         arriving = closing | steps_at(self._scenario.demand.changes(runs), steps)
         tallies = kernel.Tallies(*(blank(len(runs), kernel.STEPS_PER_PASS) for _ in kernel.Tallies._fields))
-        vectors = [
-            [
-                _of_vector(arrays, vector)
-                for arrays in (self._cell_diagrams, self._controls, self._lights, self._state, tallies)
-            ]
-            for vector in range(len(runs) // VECTOR_WIDTH)
-        ]
+        per_run = self._cell_diagrams, self._controls, self._lights, self._state, tallies
+        vectors = [[_of_vector(arrays, index) for arrays in per_run] for index in range(len(runs) // VECTOR_WIDTH)]
         examination = Examination(self._network, self._diagrams, steps.starts[last])
         blocked, arrived = examination.blocked(self._open_share), np.zeros_like(self._state.queue)
         late_step = int(np.searchsorted(steps.starts, LATE * steps.starts[last], "right")) - 1
@@ -83,9 +78,7 @@ class Simulation:
                     self._set_demand(step)
             for index, arrays in enumerate(vectors):
                 own = slice(index * VECTOR_WIDTH, (index + 1) * VECTOR_WIDTH)
-                kernel.advance(
-                    first, stop, steps, self._numbering.wiring, self._marks, *arrays, fields[own], outputs[own]
-                )
+                kernel.advance(first, stop, steps, wiring, self._marks, *arrays, fields[own], outputs[own])
             duration = steps.starts[stop] - steps.starts[first]
             arrived += self._controls.demand * duration
             if blocked.any():
