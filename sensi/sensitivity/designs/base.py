@@ -207,9 +207,6 @@ class Sampled(Design):
             raise InputError(f"this is below samples ({self.samples}). Raise it.", ("max_samples",))
         return self
 
-    def replicates(self, rows: Ints) -> Ints:
-        return rows.reshape(self.samples, -1)
-
 
 def column_of(name: str, factors: Factors) -> int:
     if name not in factors:

@@ -87,6 +87,9 @@ class Morris(Sampled):
         shares *= self.levels - 1
         return np.rint(shares, out=shares).astype(np.int16).reshape(self.samples, -1, len(factors))
 
+    def replicates(self, rows: Ints) -> Ints:
+        return rows.reshape(self.samples, -1)
+
     def distortions(self, factors: Factors) -> Iterator[str]:
         for name, law in factors.items():
             if not (probabilities := law.probabilities()):

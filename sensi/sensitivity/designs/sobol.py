@@ -62,6 +62,9 @@ class Sobol(Sampled):
         a = np.zeros((1, len(factors)), bool)
         return np.vstack([a, mixed, ~mixed, ~a] if self.second_order else [a, mixed, ~a])
 
+    def replicates(self, rows: Ints) -> Ints:
+        return rows.reshape(self.samples, -1)
+
     def redrawn(self, sample: Sample) -> dict[str, Ints]:
         replicates = sample.replicates()
         return {name: replicates[:, [0, place]] for place, name in enumerate(sample.groups, 1)}
