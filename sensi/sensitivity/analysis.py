@@ -85,7 +85,7 @@ def pairs_needed(sample: Sample, methods: Sequence[str], outputs: Collection[str
             method.check(sample)
             for a, b in (pairs.T for pairs in ([] if target in outputs else method.pairs(sample))):
                 keys.append((np.minimum(a, b) * count + np.maximum(a, b))[a != b])
-    ordered = np.sort(np.concatenate(keys))
+    ordered = np.sort(np.concatenate(keys), kind="stable")  # which is quick on stretches that are in order
     distinct = ordered[np.diff(ordered, prepend=0) > 0]
     if len(distinct) > MAX_PAIRS:
         message = f"these need {len(distinct):,} pairs of runs, and the limit is {MAX_PAIRS:,}. Use fewer runs."

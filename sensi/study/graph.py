@@ -5,6 +5,7 @@ import uuid
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,7 +15,7 @@ from distributed import Future, KilledWorker
 
 from sensi.cluster.connect import Cluster
 from sensi.cluster.workers import scheduler_of
-from sensi.errors import InputError, StudyError
+from sensi.errors import InputError
 from sensi.study.tasks.job import Job, JobPlugin, perform
 
 WAVE_BYTES = 1 << 27  # of new fields, for each thread
@@ -24,6 +25,7 @@ _EDGES_PER_TASK = 20  # which cost the scheduler about as much
 _POLL_SECONDS = 0.1
 _GIVING_FIELDS = ("simulate", "load", "select")
 _REPORTING = ("store", "estimate", "preview", "verify")  # only these results reach the client
+_FAILED = ("error", "cancelled")
 _COLOURS = {"simulate": "#a6cee3", "distance": "#fdbf6f", "store": "#e0e0e0", "map": "#cab2d6", "estimate": "#b2df8a"}
 
 
@@ -73,7 +75,7 @@ class Graph(dict[Any, Task]):
 def next_wave(calls: Sequence[Call], start: int, threads: int) -> list[tuple[Call, float]]:
     """The calls from `start` that make a wave, each with its share of it: in tasks, or in memory if that is more."""
     wave, total = [], 0.0
-    while total < 1 and start < len(calls):
+    while start < len(calls) and (total < 1 or calls[start].key.name == "store"):  # storing never waits for a wave
         call, start = calls[start], start + 1
         tasks = (1 + len(call.inputs) / _EDGES_PER_TASK) / max(FEWEST_WAVE_TASKS, WAVE_TASKS * threads)
         wave.append((call, max(tasks, min(1, call.new_bytes / WAVE_BYTES) / threads)))
@@ -102,15 +104,19 @@ def _priority(key: Any) -> int:
     return int(_name(key) in ("store", "compile", "preview"))
 
 
+class _Running(NamedTuple):
+    future: Future
+    share: float  # of a wave
+    inputs: list[Future]  # from earlier waves, which must outlive the message that names them
+
+
 class Computation:
     """Tasks on a cluster. `on_result` is given each one's key and, if it reports, its result."""
 
     def __init__(self, cluster: Cluster, job_name: str, on_result: Callable[[TaskKey, Any], None]) -> None:
         self._cluster, self._job_name, self._on_result = cluster, job_name, on_result
         self._token = uuid.uuid4().hex[:12].join("00")  # digits end the name that Dask shows
-        self._running: dict[
-            TaskKey, tuple[Future, float, list[Future]]
-        ] = {}  # with its share of a wave, and its inputs
+        self._running: dict[TaskKey, _Running] = {}
         self._carried: dict[TaskKey, Future] = {}  # results that later waves take
         self._ended: queue.SimpleQueue[TaskKey] = queue.SimpleQueue()
         self.lost: set[tuple[str, int]] = set()  # the names and numbers of tasks whose workers died
@@ -119,65 +125,53 @@ class Computation:
         """Submit a wave whenever one wave's work or less is left. After a loss, this does what still can be done."""
         last_use, start = {key: place for place, call in enumerate(calls) for key in call.inputs}, 0
         while start < len(calls) or self._running:
-            while start < len(calls) and sum(share for _, share, _ in self._running.values()) <= 1:
-                if any(future.status in ("error", "cancelled") for future in self._carried.values()):
+            while start < len(calls) and sum(one.share for one in self._running.values()) <= 1:
+                if any(future.status in _FAILED for future in self._carried.values()):
                     start = len(calls)
                     break
                 wave = next_wave(calls, start, self._cluster.threads())
                 start += len(wave)
-                futures = self.submit(wave, {call.key for call, _ in wave if last_use.get(call.key, 0) >= start})
-                self._carried = {
-                    key: one for key, one in (self._carried | futures).items() if last_use.get(key, 0) >= start
+                later = {
+                    key for key in (*self._carried, *(call.key for call, _ in wave)) if last_use.get(key, 0) >= start
                 }
+                self.submit(wave, later)
+                self._carried = {key: self._carried.get(key) or self._running[key].future for key in later}
             with suppress(queue.Empty):
                 self._collect(self._ended.get(timeout=_POLL_SECONDS))
             self._cluster.check()
             tick()
 
-    def submit(self, wave: Sequence[tuple[Call, float]], carried: Collection[TaskKey] = ()) -> dict[TaskKey, Future]:
-        """The client asks for no fields but those `carried` to a later wave, so Dask frees the others once read."""
-        calls = [call for call, _ in wave]
-        earlier = {key: future for key, (future, _, _) in self._running.items()} | self._carried
-        graph = graph_of(calls, self._job_name, self._token, earlier)
-        asked = {
-            key: (call, share)
-            for key, (call, share) in zip(graph, wave, strict=True)
-            if call.key.name not in _GIVING_FIELDS or call.key in carried
-        }
+    def submit(self, wave: Sequence[tuple[Call, float]], carried: Collection[TaskKey] = ()) -> None:
+        """The client holds on to no fields but those `carried` to a later wave, so Dask frees the others once read."""
+        earlier = {key: one.future for key, one in self._running.items()} | self._carried
+        graph = graph_of([call for call, _ in wave], self._job_name, self._token, earlier)
+        tasks = zip(graph, wave, strict=True)
+        asked = {key: one for key, one in tasks if one[0].key.name not in _GIVING_FIELDS or one[0].key in carried}
         self._cluster.require_scheduler()
         with dask.annotate(priority=_priority):
             futures = self._cluster.client.get(dict(graph), list(asked), sync=False, fifo_timeout=0)
         for future, (call, share) in zip(futures, asked.values(), strict=True):
             inputs = [earlier[key] for key in (*call.inputs, *call.after) if key in earlier]
-            self._running[call.key] = (future, share, inputs)
+            self._running[call.key] = _Running(future, share, inputs)
             future.add_done_callback(lambda _, key=call.key: self._ended.put(key))
-        return {call.key: self._running[call.key][0] for call, _ in asked.values()}
 
     def _collect(self, key: TaskKey) -> None:
-        future, _, _ = self._running.pop(key)
+        future, result = self._running.pop(key).future, None
         try:
-            result = (
-                future.result(timeout=10) if key.name in _REPORTING or future.status in ("error", "cancelled") else None
-            )
+            if key.name in _REPORTING or future.status in _FAILED:
+                result = future.result(timeout=10)
         except KilledWorker as error:
             killed: Any = error.task  # this task, or one that it depends on
             self.lost.add((_name(killed), killed[1]))
         except (CancelledError, TimeoutError):
             self._cluster.require_scheduler()
             self.lost.add((key.name, key.number))
-        except (InputError, StudyError, OSError):
-            raise
-        except Exception as error:
-            raise StudyError(f"a '{key.name}' task failed with {type(error).__name__}: {error}") from error
         else:
             self._on_result(key, result)
 
     def abandon(self) -> None:
         """Dask drops a task whose future is released."""
-        for future in [
-            *self._carried.values(),
-            *(one for own, _, inputs in self._running.values() for one in (own, *inputs)),
-        ]:
+        for future in chain(self._carried.values(), *([one.future, *one.inputs] for one in self._running.values())):
             future.release()
 
 

@@ -4,6 +4,7 @@ from collections import Counter, OrderedDict
 from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
+import pandas as pd
 
 from sensi.arrays import Bools, Ints
 from sensi.study.graph import Call, TaskKey
@@ -79,14 +80,9 @@ class Plan:
             keys, tile = [], int(pairs[0] // size)
             for some, rows in self._cuts(np.column_stack([tables.run_a[pairs], tables.run_b[pairs]])):
                 first, end = int(pairs[some][0]), int(pairs[some][-1]) + 1
-                arguments = (
-                    first,
-                    self.pairs[first:end],
-                    sorted(metrics),
-                    int(((first <= audits) & (audits < end)).sum()),
-                )
+                wanted, count = np.packbits(self.pairs[first:end]), int(((first <= audits) & (audits < end)).sum())
                 keys.append(TaskKey("distance", "", first))
-                yield Call(keys[-1], measure, arguments), rows
+                yield Call(keys[-1], measure, (first, wanted, sorted(metrics), count)), rows
             yield Call(TaskKey("store", "tiles", tile), store_tile, (tile,), tuple(keys)), _NO_ROWS
 
     def _with_maps(self, steps: Iterator[_Step]) -> Iterator[_Step]:
@@ -118,10 +114,10 @@ class Plan:
         """Stretches of these (n, 2) pairs of rows that need few blocks, each with its rows and the nominal run's."""
         start, most = 0, self._held_blocks // 2
         while start < len(pairs):
-            blocks, first = np.unique(pairs[start:] // self._size, return_index=True)
-            first = np.sort(first[blocks > 0])
+            blocks = pd.Series(pairs[start:].ravel() // self._size).drop_duplicates()  # indexed by their first use
+            first = blocks.index[blocks > 0]
             some = slice(start, start := start + int(first[most]) // 2 if len(first) > most else len(pairs))
-            yield some, np.union1d(0, np.maximum(pairs[some], 0))
+            yield some, np.union1d(0, np.maximum(pd.unique(pairs[some].ravel()), 0))
 
 
 class _Supply:

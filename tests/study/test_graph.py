@@ -165,7 +165,9 @@ def test_a_plan_gives_each_task_its_fields_and_holds_few(little_memory, seed):
         call.key: call.arguments[call.key.name != "select"] for call in calls if call.key.name in graph._GIVING_FIELDS
     }
     assert set(np.concatenate(list(rows.values()))) == set(range(len(study.sample.runs)))
-    assert sum(call.arguments[1].sum() for call in calls if call.key.name == "distance") == len(study.pairs)
+    assert sum(np.unpackbits(call.arguments[1]).sum() for call in calls if call.key.name == "distance") == len(
+        study.pairs
+    )
     held = np.zeros(len(calls))
     for key, last in {key: place for place, call in enumerate(calls) for key in call.inputs if key in rows}.items():
         held[places[key] : last] += len(rows[key])

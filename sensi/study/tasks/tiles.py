@@ -34,9 +34,9 @@ class _Group(NamedTuple):
     rows_b: Ints
 
 
-def measure(job: Job, first: int, wanted: Bools, metrics: Sequence[str], audits: int, *inputs: Block) -> Distances:
-    """The distances of the `wanted` pairs, counted from the pair `first`. HiGHS solves `audits` of them again."""
-    started, study, pairs = time.perf_counter(), job.study, first + np.flatnonzero(wanted)
+def measure(job: Job, first: int, wanted: Any, metrics: Sequence[str], audits: int, *inputs: Block) -> Distances:
+    """The distances of the pairs whose bits are set in `wanted`, from the pair `first`. HiGHS audits `audits`."""
+    started, study, pairs = time.perf_counter(), job.study, first + np.flatnonzero(np.unpackbits(wanted))
     blocks, facts, is_computed = {block.index: block for block in inputs}, [], np.zeros(len(pairs), bool)
     costs = {name: np.full((len(pairs), len(study.times)), np.nan) for name in metrics}
     mass = nominal_mass(job, blocks[0]) or 1.0
