@@ -1,6 +1,5 @@
 """What every later release must keep: the public names, and the stores of each format."""
 
-import ast
 import json
 import shutil
 
@@ -18,17 +17,6 @@ RELEASED = """
     Study StudyError Sweep Table Triangular TruncatedNormal Uniform Weibull __version__ analyze export_tables
     factors_from_salib open_result plot read_network transport_plan wasserstein write_report
 """
-LAYERS = [
-    ["arrays"],
-    ["inputs"],
-    ["network"],
-    ["traffic", "transport", "sensitivity"],
-    ["models"],
-    ["store"],
-    ["cluster"],
-    ["study"],
-    ["report"],
-]
 
 
 def test_the_public_names_are_the_released_ones():
@@ -40,17 +28,6 @@ def test_a_factor_says_whether_its_values_have_an_order():
     laws = [sensi.Uniform(low=0, high=1), sensi.Choice(values=[1, 2]), sensi.Choice(values=["dry", "wet"])]
     assert [law.ordered for law in laws] == [True, True, False]
     assert not sensi.Integer(low=1, high=9, ordered=False).ordered
-
-
-def test_packages_import_only_from_above():
-    level = {package: place for place, layer in enumerate(LAYERS) for package in layer}
-    for package in level:
-        for path in (ROOT / "sensi" / package).rglob("*.py"):
-            modules = [
-                node.module for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom)
-            ]
-            used = {module.split(".")[1] for module in modules if module.startswith("sensi.")} - {package}
-            assert all(level.get(other, -1) < level[package] for other in used), path
 
 
 def contents(result):

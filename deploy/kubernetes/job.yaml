@@ -58,6 +58,7 @@ spec:
               env:
                 # Sensi itself isolates a run that crashes its worker.
                 - {name: DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES, value: "0"}
+                - {name: DASK_DISTRIBUTED__SCHEDULER__WORKER_SATURATION, value: "1.0"}
               resources: *resources
               securityContext: *hardened
               volumeMounts: *mounts

@@ -17,11 +17,15 @@ from ruamel.yaml import YAML
 from sensi.cluster.files import Kubernetes
 from sensi.cluster.remote import connect_to
 from sensi.cluster.tls import FLAGS, flags_for, temporary_keys
-from sensi.cluster.workers import LOOPBACK, Workers, free_port
+from sensi.cluster.workers import LOOPBACK, SCHEDULER_SETTINGS, Workers, free_port
 from sensi.errors import StudyError
 
 _COMM_PORT, _DASHBOARD_PORT, _USER = 8786, 8787, 10001
 _KEYS = Path("/tls")
+_ENVIRONMENT = {
+    f"DASK_DISTRIBUTED__SCHEDULER__{name.upper().replace('-', '_')}": str(one)
+    for name, one in SCHEDULER_SETTINGS.items()
+}
 
 
 def _pod(spec: Kubernetes, name: str, role: str, arguments: list[str]) -> dict[str, Any]:
@@ -36,6 +40,7 @@ def _pod(spec: Kubernetes, name: str, role: str, arguments: list[str]) -> dict[s
         "image": spec.image,
         "command": ["dask", role, *arguments, *(flags_for(_KEYS) if spec.tls else [])],
         "ports": [{"name": "tcp-comm", "containerPort": _COMM_PORT, "protocol": "TCP"}] * (role == "scheduler"),
+        "env": [{"name": name, "value": value} for name, value in _ENVIRONMENT.items()] * (role == "scheduler"),
         "envFrom": [{"secretRef": {"name": spec.secret}}] if spec.secret else [],
         "resources": {"requests": resources, "limits": dict(resources)},
         "securityContext": {"readOnlyRootFilesystem": True, "allowPrivilegeEscalation": False},

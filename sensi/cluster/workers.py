@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import dask
 from distributed import Client, LocalCluster
 from distributed.utils import silence_logging_cmgr
 
@@ -16,6 +17,10 @@ from sensi.errors import StudyError
 LOOPBACK = "127.0.0.1"
 _DASHBOARD_PORT = 8787
 _LOG_LINES = 20
+SCHEDULER_SETTINGS = {
+    "allowed-failures": 0,  # Dask would try a task that kills its worker on three more. A study isolates it instead.
+    "worker-saturation": 1.0,  # so a worker stores one block before it begins to simulate the next
+}
 
 
 class Workers:
@@ -50,13 +55,13 @@ def own_scheduler(**listening: Any) -> Iterator[Client]:
         "scheduler_port": 0,
         "dashboard_address": f"{LOOPBACK}:{free_port(_DASHBOARD_PORT)}",
         "silence_logs": logging.CRITICAL,
-        # Dask would try a task that kills its worker on three more. A study isolates it instead.
-        "scheduler_kwargs": {"allowed_failures": 0},
     }
     # The cluster's own silence ends before its event loop does, which may still be writing to a killed worker.
     with silence_logging_cmgr(logging.CRITICAL):
         try:
-            with warnings.catch_warnings():  # another study may take the free port first, and Dask then finds another
+            settings = {f"distributed.scheduler.{name}": value for name, value in SCHEDULER_SETTINGS.items()}
+            with dask.config.set(settings), warnings.catch_warnings():
+                # Another study may take the free port first, and Dask then finds another.
                 warnings.filterwarnings("ignore", r"Port \d+ is already in use")
                 cluster = LocalCluster(**options, **listening)
         except (RuntimeError, ValueError, OSError) as error:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sensi.arrays import Bools, Ints
+from sensi.study import sizes
 from sensi.study.graph import Call, TaskKey
 from sensi.study.sizes import audits_for, held_blocks
 from sensi.study.tasks.blocks import load_block, select_rows, simulate_block, store_block
@@ -17,7 +18,6 @@ from sensi.study.tasks.tiles import measure, store_tile
 from sensi.transport.metrics import ALWAYS_STORED
 
 _SLOW_AUDIT_SECONDS = 10.0
-_MUCH_LATER = 8  # tasks
 _SUMS_AT_ONCE = 16
 _FIELDS_PER_SUM = 16  # the map sums are stored again once they have taken in so many times their size in fields
 
@@ -111,12 +111,16 @@ class Plan:
                     stored, covered = [TaskKey("store", "maps", start)], 0
 
     def _cuts(self, pairs: Ints) -> Iterator[tuple[slice, Ints]]:
-        """Stretches of these (n, 2) pairs of rows that need few blocks, each with its rows and the nominal run's."""
-        start, most = 0, self._held_blocks // 2
+        """Stretches of these (n, 2) pairs of rows, each with its rows and the nominal run's.
+
+        A stretch needs few blocks. If blocks are large it has one of its own, so that it can run where that one is.
+        """
+        start, own = 0, max(1, sizes.BLOCK_BYTES // (self._size * self.job.study.run_bytes))
         while start < len(pairs):
-            blocks = pd.Series(pairs[start:].ravel() // self._size).drop_duplicates()  # indexed by their first use
-            first = blocks.index[blocks > 0]
-            some = slice(start, start := start + int(first[most]) // 2 if len(first) > most else len(pairs))
+            blocks = pairs[start:] // self._size
+            needed, swept = (pd.Series(one).drop_duplicates() for one in (blocks.ravel(), blocks.max(axis=1)))
+            ends = [*(needed.index[needed > 0] // 2)[self._held_blocks // 2 :], *swept.index[own:], len(blocks)]
+            some = slice(start, start := start + int(min(ends)))
             yield some, np.union1d(0, np.maximum(pd.unique(pairs[some].ravel()), 0))
 
 
@@ -173,10 +177,9 @@ class _Supply:
 
     def _thin_out(self, block: int, step: int) -> None:
         key, rows = self._held[block]
-        uses = self._last_use[rows]
-        if not len(live := rows[uses > step]):
+        if not len(live := rows[self._last_use[rows] > step]):
             self._hold(block, None)
-        elif self._is_tight and len(live) <= len(rows) / 2 and uses.max() > step + _MUCH_LATER:
+        elif self._is_tight and len(live) <= len(rows) / 3:
             self.calls.append(Call(TaskKey("select", "", len(self.calls)), select_rows, (live,), (key,)))
             self._hold(block, (self.calls[-1].key, live))
 

@@ -9,15 +9,17 @@ import threading
 import time
 from collections import Counter
 
+import pandas as pd
 import psutil
 import pytest
+import xarray as xr
 
 import sensi
 from sensi.store import lock
 from sensi.store.chunks import done_rows, read_receipts
 from sensi.store.files import Store
 from tests.study.launching import calls, is_alive, launched, wait_until
-from tests.study.specs import COMMAND, assert_same_result, command, grid
+from tests.study.specs import COMMAND, UNIT, assert_same_result, command, grid, on_a_line
 
 
 def finished_runs(folder, expected):
@@ -165,3 +167,33 @@ def test_a_lease_from_another_machine_blocks_only_while_it_is_renewed(run, tmp_p
         stop.set()
         keeper.join()
     assert run(grid()).complete
+
+
+def test_a_worker_stores_each_block_before_it_simulates_the_next(tmp_path):
+    receipts = tmp_path / "study.zarr/record/blocks"
+
+    def model(x, network, times):
+        time.sleep(0.05)
+        return {"density": [[x["a"]] * 30], "stored": len(list(receipts.glob("*.json")))}
+
+    spec = on_a_line(None, {"a": UNIT}) | {"design": {"type": "sweep", "levels": 8}}
+    spec["model"] = {"type": "python", "function": model, "outputs": ["stored"], "seconds_per_run": 3600}
+    result = sensi.Study.from_dict(spec).run(tmp_path / "study.zarr", workers=1, progress=False)
+    assert sorted(result.outputs["stored"].values.ravel()) == list(range(len(result.runs)))
+
+
+@pytest.mark.parametrize("seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.long) for seed in range(2, 10))])
+def test_a_kill_changes_no_result_of_a_study_without_its_fields(slow_study, run, tmp_path, seed):
+    expected, chance = run(slow_study, "undisturbed.zarr"), random.Random(seed)
+    arguments = ("--workers", "2", "--set", "store.fields=none")
+    with launched(tmp_path, *arguments) as process:
+        moment = chance.randrange(len(expected.runs) // 2, len(expected.runs))
+        wait_until(lambda: len(calls(tmp_path)) >= moment)
+        (chance.choice(workers_of(process)) if seed % 2 else process).kill()
+        assert process.wait(120) == (0 if seed % 2 else -signal.SIGKILL), process.stderr.read()
+    with launched(tmp_path, *arguments, PAUSE="0") as process:
+        assert process.wait(120) == 0, process.stderr.read()
+    result = sensi.open_result(tmp_path / "study.zarr")
+    pd.testing.assert_frame_equal(result.distances, expected.distances, rtol=1e-12)
+    xr.testing.assert_allclose(result.maps, expected.maps, rtol=1e-10, atol=1e-14)
+    assert result.maps.attrs == expected.maps.attrs
