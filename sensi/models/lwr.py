@@ -18,7 +18,26 @@ _Rules = list[dict[str, Any] | str] | dict[str, Any] | str | None
 
 
 class LWR(Schema):
-    """The keys under `model`, for a study written in Python. "$name" stands for a factor."""
+    """The built-in traffic model, with the keys that a spec has under `model`. "$name" stands for a factor.
+
+    Most take a rule or a list of rules, which apply in order. Bare numbers are in metres, seconds and vehicles.
+
+    Args:
+        diagram: The fundamental diagram, which gives the flow at each density.
+        roads: Changes to roads' capacities, speeds and jam densities.
+        initial: The densities at time 0.
+        turning: The shares in which traffic splits at junctions.
+        demand: The flow that wants to enter.
+        closures: Roads that take no traffic for a time.
+        incidents: Losses of capacity for a time.
+        signals: Junctions' cycles of red and green.
+        time_step: The longest step; by default one that is stable in every run.
+        version: Any text or number. A store made with another is refused.
+
+    >>> model = sensi.LWR(initial=[{"roads": "rightward", "density": 0.5}])
+    >>> sensi.Study(network=sensi.Network.manhattan(3), model=model, times=[1]).check().cells
+    240
+    """
 
     type: Literal["lwr"] = "lwr"
     diagram: dict[str, Any] | str | None = None

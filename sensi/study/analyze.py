@@ -52,7 +52,19 @@ def analyze(
     progress: bool = True,
     **placement: Any,
 ) -> Result:
-    """Add methods or metrics to a store, from its fields. `placement` is as for `Study.run`."""
+    """Add methods or metrics to a store, from its fields, with no spec and no simulation.
+
+    Args:
+        store: Its folder or URL.
+        methods: Names such as "pawn", or with a metric or output to explain, "sobol:delay".
+        metrics: More distances to store: "l2", "linf".
+        drop_failed: Whether to leave out the rows of the design that hold a failed run.
+        progress: Whether to show progress on standard error.
+        **placement: Where to run, as for `Study.run`.
+
+    >>> sensi.analyze("quickstart.zarr", ["sobol:delay"], progress=False).record["methods"]
+    ['wasserstein', 'sobol', 'sobol:delay']
+    """
     methods, metrics = ([names] if isinstance(names, str) else list(names) for names in (methods, metrics))
     result = Result(store)
     record = result._record

@@ -15,7 +15,14 @@ from sensi.study.summary import as_html, as_text
 
 
 def open_result(store: str | Path) -> "Result":
-    """Open a store for reading. An incomplete one warns, and has no indices."""
+    """Open a study's store for reading. An incomplete one warns, and has no indices.
+
+    Args:
+        store: Its folder or URL.
+
+    >>> sensi.open_result("quickstart.zarr").complete
+    True
+    """
     result = Result(store)
     if not result.complete:
         warnings.warn(result._incompleteness(), stacklevel=2)
@@ -23,7 +30,18 @@ def open_result(store: str | Path) -> "Result":
 
 
 class Result(Stored):
-    """Everything is read on first use and checked against its checksum; damage raises StudyError."""
+    """A stored study: its runs, fields, distances, indices and checks. It prints as a summary.
+
+    `Study.run` and `open_result` give one. Everything is read on first use and checked against its checksum, and
+    damage raises StudyError.
+
+    Args:
+        store: The folder or URL of a store.
+
+    >>> result = sensi.Result("quickstart.zarr")
+    >>> result.fields.dims
+    ('run', 'time', 'cell')
+    """
 
     @property
     def checks(self) -> pd.DataFrame:
@@ -32,7 +50,7 @@ class Result(Stored):
         `passed` is False where something is wrong, and the text then says where, how much and what to do. A row
         that only informs has True.
 
-        >>> result.checks.query("not passed")  # doctest: +SKIP
+        >>> failed = sensi.open_result("quickstart.zarr").checks.query("not passed")
         """
         rows = [(check.name, not check.failed, check.text) for check in self._checks]
         return pd.DataFrame(rows, columns=["name", "passed", "text"])

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from sensi.arrays import Floats, Ints
 from sensi.errors import InputError, StudyError, did_you_mean
 from sensi.inputs.schema import parse_typed
 from sensi.network.network import Network
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 
 class Stored:
-    """Everything is read on first use and checked against its checksum; damage raises StudyError."""
+    """What a store holds. It is read on first use and checked against its checksums; damage raises StudyError."""
 
     def __init__(self, store: str | Path) -> None:
         self._store = Store(store)
@@ -38,14 +38,17 @@ class Stored:
 
     @property
     def path(self) -> str:
+        """The store's folder or URL."""
         return self._store.url
 
     @property
     def name(self) -> str:
+        """The study's name."""
         return self._record.name
 
     @property
     def complete(self) -> bool:
+        """Whether the study has finished. Only then has it indices and maps."""
         return self._record.state == "complete"
 
     @property
@@ -54,11 +57,13 @@ class Stored:
         return dict(vars(self._record))
 
     @property
-    def times(self) -> NDArray[np.float64]:
+    def times(self) -> Floats:
+        """The output times, in seconds; on the grid they have no unit."""
         return np.array(self._record.times)
 
     @cached_property
     def network(self) -> Network:
+        """The network, as the study used it."""
         return from_record(self._store.get_document("network", self._record))
 
     @cached_property
@@ -95,13 +100,39 @@ class Stored:
         arrays = {name: (("run", "time"), values) for name, values in Outputs(self._contents).items()}
         return xr.Dataset(arrays, {"run": np.arange(len(self._contents.tables.run_rows)), "time": self.times})
 
+    def array(self, name: str) -> "xr.DataArray":
+        """One of the arrays that the model gives, by run, with the dimensions and labels that it declares.
+
+        Args:
+            name: Such as "symptoms". Runs that were stored before the model gave this array have NaN.
+
+        >>> sensi.open_result("quickstart.zarr").array("symptoms").dims
+        ('run', 'symptom', 'item')
+        """
+        import xarray as xr
+
+        if name not in (names := sorted({one for receipt in self._contents.blocks.values() for one in receipt.rows})):
+            raise InputError(f"no run of this study has an array '{name}'. {did_you_mean(name, names)}")
+        if name == "fields":  # which may not fit in memory
+            return self.fields
+        dimensions, files = self._store.dimensions(name), self._store.list()
+        labels = {one: self._store.read(one).tolist() for one in dimensions if one in files}
+        return xr.DataArray(self._contents.array(name), labels, dimensions, name)
+
     @cached_property
     def distances(self) -> pd.DataFrame:
         """run_a, run_b, time, metric, distance. All are divided by one mass, `record["mass"]`."""
         return self._distance_table(observed=False)
 
     def to_nominal(self, metric: str = "wasserstein") -> pd.DataFrame:
-        """Each run's distance to the nominal run, with a column per output time."""
+        """Each run's distance to the nominal run, with a row per run and a column per output time.
+
+        Args:
+            metric: One that the store has. Wasserstein distances are in metres per vehicle of the nominal run.
+
+        >>> sensi.open_result("quickstart.zarr").to_nominal().loc[0].max().item()
+        0.0
+        """
         if metric not in self._record.metrics:
             raise InputError(f"this study has no metric '{metric}'. {did_you_mean(metric, self._record.metrics)}")
         tables = self._contents.tables
@@ -111,7 +142,7 @@ class Stored:
         return pd.DataFrame(np.concatenate([np.zeros((1, len(times))), values]), runs, times)
 
     @property
-    def draws(self) -> NDArray[np.int64]:
+    def draws(self) -> Ints:
         """The runs that are plain random draws of all factors, with repeats. Sweeps and scenarios have none."""
         return self._contents.tables.draws
 
@@ -135,7 +166,14 @@ class Stored:
         return self._estimates.overall
 
     def ranking(self, method: str | None = None) -> pd.DataFrame:
-        """The factors by one method's main statistic over the whole period. The study's first method by default."""
+        """The factors by one method's main statistic over the whole period, largest first.
+
+        Args:
+            method: One of the study's methods, by default its first.
+
+        >>> sensi.open_result("quickstart.zarr").ranking("sobol").columns.tolist()
+        ['method', 'statistic', 'factor', 'value', 'low', 'high']
+        """
         if method is not None and method not in self._record.methods:
             raise InputError(f"this study has no method '{method}'. {did_you_mean(method, self._record.methods)}")
         return ranking_of(self.overall, method)
@@ -169,22 +207,18 @@ class Stored:
 
     @cached_property
     def maps(self) -> "xr.Dataset":
-        """Per time and road: `nominal` density, its `spread` (standard deviation) over the runs, and each factor's
-        `effect`, the mean absolute change in vehicles when that factor alone is redrawn."""
+        """Statistics per time and road, from the first 4,096 runs.
+
+        They are the `nominal` density, its `spread` (standard deviation) over the draws, and each factor's `effect`:
+        the mean absolute change in vehicles when that factor alone is redrawn.
+        """
         import xarray as xr
 
         self._require_completion()
         maps, place = read_maps(self._store, self._record), ("time", "road")
-        arrays = {
-            "nominal": (place, maps.nominal),
-            "spread": (place, maps.spread),
-            "effect": (("factor", *place), maps.effect),
-        }
-        coordinates = {
-            "time": self.times,
-            "road": self.network.roads.index.to_numpy(),
-            "factor": maps.mapped_factor,
-        }
+        effect = (("factor", *place), maps.effect)
+        arrays = {"nominal": (place, maps.nominal), "spread": (place, maps.spread), "effect": effect}
+        coordinates = {"time": self.times, "road": self.network.roads.index.to_numpy(), "factor": maps.mapped_factor}
         return xr.Dataset(arrays, coordinates, {"draws": int(maps.draws[0])})
 
     @cached_property
@@ -221,16 +255,6 @@ class Stored:
             raise self._store.damage("a receipt under record/")
         return contents
 
-    def _array(self, name: str) -> "xr.DataArray | None":
-        """One of the arrays that the model declares, with its dimensions and labels; None if no run has it."""
-        import xarray as xr
-
-        if not self._contents.runs_done(name).any():
-            return None
-        dimensions, files = self._store.dimensions(name), self._store.list()
-        labels = {one: self._store.read(one).tolist() for one in dimensions if one in files}
-        return xr.DataArray(self._contents.array(name), labels, dimensions, name)
-
     @cached_property
     def _estimates(self) -> Estimate:
         self._require_completion()
@@ -251,25 +275,14 @@ class Stored:
         places = tables.pair_rows[(tables.run_a[tables.pair_rows] == OBSERVED_RUN) == observed]
         a, b = np.sort([run_of_row[tables.run_a[places]], run_of_row[tables.run_b[places]]], axis=0)
         order = np.lexsort((b, a))
-        keys = {
-            "run_a": a[order].repeat(len(times)),
-            "run_b": b[order].repeat(len(times)),
-            "time": np.tile(times, len(a)),
-        }
-        frames = [
-            pd.DataFrame(
-                {
-                    **keys,
-                    "metric": metric,
-                    "distance": self._contents.distances(metric)[places[order]].ravel(),
-                }
-            )
-            for metric in self._record.metrics
-        ]
+        keys = {"run_a": a[order].repeat(len(times)), "run_b": b[order].repeat(len(times))}
+        keys["time"] = np.tile(times, len(a))
+        values = ((metric, self._contents.distances(metric)[places[order]]) for metric in self._record.metrics)
+        frames = [pd.DataFrame({**keys, "metric": metric, "distance": one.ravel()}) for metric, one in values]
         return pd.concat(frames).dropna().reset_index(drop=True)
 
 
-def _read_block(store: Store, receipts: dict[int, Receipt], block_id: Any = None) -> NDArray[np.float64]:
+def _read_block(store: Store, receipts: dict[int, Receipt], block_id: Any = None) -> Floats:
     return read_chunk(store, "fields", block_id[0], receipts.get(block_id[0], Receipt()))
 
 

@@ -31,10 +31,34 @@ Keys = Mapping[str, Any]
 
 
 class Study:
-    """The arguments are the keys of a spec, as mappings or as typed objects. Bad input raises InputError.
+    """A network, a model, its uncertain factors and a design of runs. Bad input raises InputError at once.
 
-    `model` may also be a function `(factors, network, times) -> density (time, cell)`.
-    Relative paths start at `folder`.
+    The arguments are the keys of a spec, as mappings or as typed objects. Bare numbers are in metres, seconds and
+    vehicles.
+
+    Args:
+        network: The roads and their cells.
+        model: `LWR`, a mapping with a `type`, or a function `(factors, network, times) -> density (time, cell)`.
+        times: The output times: a list, or `{"start": ..., "stop": ..., "step": ...}`.
+        factors: The law of each uncertain input, by the name that the model uses as "$name".
+        design: Which runs to make. Factors need one.
+        name: The title of the report.
+        distance: The `solver`, `reservoir` and `price` of the Wasserstein distance.
+        analysis: The `methods` and their settings; by default the design's own.
+        store: `{"fields": "all" | "none" | N}`, the runs whose fields are kept.
+        observed: `{"path": FILE}`, a density field against which to rank the runs.
+        repeat: Lists of values by dotted key. The study is repeated for each combination.
+        check_resolution: Whether to run it in cells half as long too, and compare.
+        folder: Where relative paths start.
+
+    >>> sensi.Study(
+    ...     network=sensi.Network.manhattan(3),
+    ...     model=sensi.LWR(initial=[{"density": "$load"}]),
+    ...     times=[1, 2],
+    ...     factors={"load": sensi.Uniform(low=0.1, high=0.4)},
+    ...     design=sensi.Sweep(values={"load": [0.1, 0.4]}),
+    ... )
+    <Study 'study': 1 factors, 3 runs>
     """
 
     def __init__(
@@ -61,13 +85,31 @@ class Study:
 
     @classmethod
     def from_dict(cls, spec: Keys, folder: str | Path = ".") -> "Study":
+        """A study from a spec that is already a mapping.
+
+        Args:
+            spec: What a YAML spec holds. Its values may also be typed objects.
+            folder: Where relative paths start.
+
+        >>> spec = {"network": {"type": "manhattan", "size": 3}, "model": {"type": "lwr"}, "times": [1]}
+        >>> sensi.Study.from_dict(spec).check().runs
+        1
+        """
         study = cls.__new__(cls)
         study._prepare(spec, folder)
         return study
 
     @classmethod
     def from_file(cls, path: str | Path, overrides: Keys | None = None) -> "Study":
-        """`overrides` sets values by dotted keys, as `--set` does: {"design.samples": 512}."""
+        """A study from a YAML spec. An error in it names its line.
+
+        Args:
+            path: The file. Relative paths in it start at its folder.
+            overrides: Values to set by dotted keys, as `--set` does.
+
+        >>> sensi.Study.from_file("studies/quickstart.yaml", {"design.samples": 16}).name
+        'quickstart'
+        """
         document = read_yaml(path)
         if not isinstance(document.data, dict):
             raise InputError(f"{path} is not a study spec. It should have keys such as network, model and times.")
@@ -84,14 +126,36 @@ class Study:
 
     @property
     def name(self) -> str:
+        """The study's name: that of its file, unless the spec gives one."""
         return self._study.name
 
     def check(self, workers: int | None = None) -> Forecast:
-        """The runs and pairs, and the estimated time, memory and disk, including repeats."""
+        """What the study and its repeats will cost: `runs`, `pairs`, `seconds`, `memory_per_worker` and `disk`.
+
+        Sizes are in bytes. The answer prints as a summary, with its `warnings`.
+
+        Args:
+            workers: How many cores to reckon with; by default this machine's.
+
+        >>> sensi.Study.from_file("studies/quickstart.yaml", {"design.samples": 16}).check(workers=2).runs
+        89
+        """
         studies = [self._study, *(repeat.study for repeat in self._repeats if repeat.study)]
         return forecast(studies, workers or CPU_COUNT)
 
     def graph(self, workers: int | None = None) -> Graph:
+        """The Dask graph of the work for a new store, without repeats; of a large study, its first wave.
+
+        It maps keys to tasks, and `visualize("graph.svg")` draws it. Nothing is computed or written.
+
+        Args:
+            workers: How many cores to size the tasks for; by default this machine's.
+
+        >>> from dask.utils import key_split
+        >>> graph = sensi.Study.from_file("studies/quickstart.yaml", {"design.samples": 16}).graph(workers=1)
+        >>> sorted(set(map(key_split, graph)))
+        ['distance', 'estimate', 'map', 'simulate', 'store']
+        """
         wave = next_wave(new_calls(self._study, workers or CPU_COUNT), 0, workers or CPU_COUNT)
         return graph_of([call for call, _ in wave], "", "0", {})
 
@@ -106,16 +170,38 @@ class Study:
         cluster: str | Path | None = None,
         progress: bool = True,
     ) -> Result:
-        """Compute what the store at `out` lacks. A run that fails raises StudyError once the others are done.
+        """Compute what the store lacks, and give the result. A failed run raises StudyError once the others are done.
 
-        It runs on a local cluster of `workers` processes, unless given your own `client`, the address of a
-        `scheduler` (with a folder of `tls` keys), or a `cluster` file.
+        Give at most one of `client`, `workers`, `scheduler` and `cluster`.
+
+        Args:
+            out: The store: a folder or URL. One that holds part of this study is resumed or grown.
+            client: A Dask client of your own, which stays open.
+            workers: The number of local processes; by default one per core.
+            scheduler: The address of a running Dask scheduler.
+            tls: The folder with that scheduler's ca.pem, cert.pem and key.pem.
+            cluster: A cluster file, to start workers on a job queue or Kubernetes.
+            progress: Whether to show progress on standard error.
+
+        >>> study = sensi.Study.from_file("studies/quickstart.yaml", {"design.samples": 16})
+        >>> len(study.run("small.zarr", progress=False).runs)
+        89
         """
         placement = Placement(client=client, workers=workers, scheduler=scheduler, tls=tls, cluster=cluster)
         return run(self._study, self._repeats, out, placement, Monitor(progress))
 
     def submit(self, out: str | Path, *, progress: bool = False, **placement: Any) -> Submission:
-        """As `run`, but return at once, with a handle to poll, wait for or cancel."""
+        """As `run`, but return at once, with a handle that has `status()`, `done()`, `wait()` and `cancel()`.
+
+        Args:
+            out: The store: a folder or URL.
+            progress: Whether to show progress on standard error.
+            **placement: Where to run, as for `run`.
+
+        >>> submission = sensi.Study.from_file("studies/quickstart.yaml", {"design.samples": 16}).submit("small.zarr")
+        >>> submission.wait().complete
+        True
+        """
         return Submission(partial(run, self._study, self._repeats, out, Placement(**placement)), Monitor(progress))
 
     def __repr__(self) -> str:

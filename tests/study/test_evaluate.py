@@ -102,7 +102,7 @@ def test_the_store_the_result_and_the_forecast_follow_what_a_model_declares(run,
     request.getfixturevalue("later_model")
     result = run(grid())
     assert sensi.Study.from_dict(grid()).check(1).disk - before.disk == 8 * 65 * 2 * 3
-    for extremes in (result._array("extremes"), xr.open_zarr(result.path, consolidated=False)["extremes"]):
+    for extremes in (result.array("extremes"), xr.open_zarr(result.path, consolidated=False)["extremes"]):
         assert extremes.dims == ("run", "time", "side")
         np.testing.assert_array_equal(extremes.sel(side="low"), result.fields.min("cell"))
 
@@ -111,12 +111,13 @@ def test_an_added_array_and_output_break_no_old_store(run, client, tmp_path, lat
     shutil.copytree(STORES / "format-1.zarr", tmp_path / "study.zarr")
     old = sensi.open_result(tmp_path / "study.zarr")
     runs, delay = len(old.runs), old.outputs["delay"].values
-    assert run(sensi.Study.from_file(STORES / "format-1.yaml"))._array("extremes") is None
+    with pytest.raises(sensi.InputError, match="no run of this study has an array 'extremes'"):
+        run(sensi.Study.from_file(STORES / "format-1.yaml")).array("extremes")
 
     grown = run(sensi.Study.from_file(STORES / "format-1.yaml", {"design.samples": 16}))
     assert computed(grown)[0] == len(grown.runs) - runs
     np.testing.assert_array_equal(grown.outputs["delay"][:runs], delay)
-    for peak in (grown.outputs["peak"], grown._array("extremes").sel(side="high")):
+    for peak in (grown.outputs["peak"], grown.array("extremes").sel(side="high")):
         assert peak[:runs].isnull().all()
         np.testing.assert_array_equal(peak[runs:], grown.fields.max("cell")[runs:])
     with pytest.raises(sensi.InputError, match="use sensi run"):
