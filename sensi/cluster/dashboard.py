@@ -1,6 +1,7 @@
 """The Sensi page of the Dask dashboard. It shows the last status that a study sent to the scheduler."""
 
 from contextlib import suppress
+from graphlib import TopologicalSorter
 from importlib.resources import files
 from typing import Any
 
@@ -29,11 +30,28 @@ class _Page(RequestHandler):
         self.write(render(events[-1][1] if events else None))
 
 
+def _lay_out_groups(page: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+    """For Dask's Groups page: each group's place, to the right of those that it needs, and its arrows.
+
+    Dask's own takes the groups in the order of their names, and fails if one comes before a group that it needs.
+    """
+    groups, places = page.scheduler.task_groups, dict[str, dict[str, int]]()
+    needs = {name: {one.name for one in group.dependencies} & groups.keys() - {name} for name, group in groups.items()}
+    for name in TopologicalSorter(needs).static_order():
+        x = max((places[one]["x"] + 1 for one in needs[name]), default=0)
+        places[name] = {"x": x, "y": sum(place["x"] == x for place in places.values())}
+    return places, {name: {"nstart": before, "nend": [name] * len(before)} for name, before in needs.items()}
+
+
 def install(dask_scheduler: Any) -> None:
-    """On the scheduler: add the page, and its tab."""
+    """On the scheduler: add the page and its tab, and mend the Groups page."""
     if hasattr(dask_scheduler, "has_sensi_page"):
         return
     dask_scheduler.has_sensi_page = True
+    with suppress(ImportError):  # a scheduler may lack Bokeh
+        from distributed.dashboard.components.scheduler import TaskGroupGraph
+
+        TaskGroupGraph.update_layout = _lay_out_groups  # type: ignore[method-assign]
     routes = dask_scheduler.http_application
     routes.add_handlers(r".*", [(rf".*/{TOPIC}", _Page, {"scheduler": dask_scheduler})])
     for application in routes.applications:

@@ -50,6 +50,18 @@ def test_the_dashboard_follows_a_live_study_on_loopback_only(slow_study, tmp_pat
     assert "Failed runs: 0" in text
 
 
+NAMES_DRAWN = """() => [...(window.Bokeh?.documents[0]?.all_models ?? [])].flatMap(model => model.data?.name ?? [])"""
+
+
+def test_dasks_own_graph_and_groups_pages_show_the_stages(slow_study, tmp_path):
+    with browser_page() as page, launched(tmp_path, PAUSE="0.5") as process:
+        link = re.fullmatch(r"Dashboard: (\S+)\n", process.stderr.readline())[1]
+        wait_until(lambda: calls(tmp_path))
+        for name in ("graph", "groups"):
+            assert page.goto(link.replace("/sensi", f"/{name}")).ok
+            wait_until(lambda: {"simulate", "distance", "store", "estimate"} <= set(page.evaluate(NAMES_DRAWN)), 30)
+
+
 @pytest.mark.parametrize("name", ["Sensi", "Python", "zarr"])
 def test_a_worker_with_other_versions_is_refused(tmp_path, name):
     with pytest.raises(sensi.StudyError, match=f"has {name} .* and the client 0.0"):
