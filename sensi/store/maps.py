@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from sensi.store.files import Store, checksum, to_json
 from sensi.store.record import Record
 
-SUMS_FILE = "record/map_sums.npz"  # from which they are made, and which a study that grows adds to
+SUMS_FOLDER = "record/map_sums"  # from which they are made, and which a study that grows adds to
 
 
 class Maps(NamedTuple):

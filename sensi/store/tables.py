@@ -103,5 +103,5 @@ def read_archive(store: Store, file: str) -> dict[str, Any]:
     try:
         with np.load(io.BytesIO(store.read_file(file) or b"")) as arrays:
             return dict(arrays)
-    except (ValueError, TypeError, EOFError, NotImplementedError, BadZipFile):
+    except (ValueError, TypeError, EOFError, RuntimeError, BadZipFile):
         return {}

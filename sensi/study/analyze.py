@@ -24,7 +24,11 @@ from sensi.study.result import Result
 from sensi.study.running import connected, estimate, finish
 from sensi.study.spec import Distance
 from sensi.study.tasks.job import Job
-from sensi.study.tasks.maps import Terms
+
+_LACKING = (
+    "{} lacks runs or fields that this needs: they weren't kept, or are unfinished or damaged. "
+    "Put the method under 'analysis' in the spec, and use sensi run."
+)
 
 
 class StoredModel(Model):
@@ -37,10 +41,7 @@ class StoredModel(Model):
         self.doubts = tuple(Doubt(check.name, check.text) for check in result._doubts)
 
     def simulate(self, runs: RunValues, store: str) -> NoReturn:
-        raise InputError(
-            f"{store} lacks fields that this needs: they weren't kept, or are unfinished or damaged. "
-            "Put the method under 'analysis' in the spec, and use sensi run."
-        )
+        raise InputError(_LACKING.format(store))
 
 
 def analyze(
@@ -77,7 +78,7 @@ def analyze(
         launched(study.name, result._store, cluster, monitor) as launch,
     ):
         estimate(launch, study)
-        finish(launch, added_methods=added)
+        finish(launch, added_methods=added, stopping=record.stopping)
     return Result(store)
 
 
@@ -128,5 +129,5 @@ def _require_fields(result: Result, study: Prepared) -> None:
     stored = Job(study, result._store, result._record, result._contents.tables)
     with under("methods"):
         job = job_for(study, stored.store, study.sample.runs, study.pairs, 1, stored)
-    if any(call.key.name == "simulate" for call in Plan(job, Terms()).calls()):
-        study.model.simulate({}, result.path)
+    if any(call.key.name == "simulate" for call in Plan(job).calls()):
+        raise InputError(_LACKING.format(result.path))

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 from sensi.models.base import shape_of
 from sensi.store.files import Store
-from sensi.study.graph import WAVE_BYTES, Call
+from sensi.study.graph import WAVE_BYTES
 from sensi.study.plan import Plan
 from sensi.study.prepare import Prepared
 from sensi.study.recording import job_for
 from sensi.study.sizes import audits_for, chunk_sizes, held_blocks, pair_seconds, run_seconds
-from sensi.study.tasks.maps import mapped_at_once, terms_for
+from sensi.study.tasks.maps import MAPPED_RUNS, mapped_at_once
 from sensi.wording import counted, duration, paragraph, size
 
 _START_SECONDS = 6.0
@@ -54,10 +54,10 @@ def forecast(studies: Sequence[Prepared], workers: int) -> Forecast:
     return replace(first, **totals, memory_per_worker=max(part.memory_per_worker for part in parts))
 
 
-def new_calls(study: Prepared, threads: int) -> list[Call]:
-    """The tasks that a new store needs. Nothing is written."""
+def new_plan(study: Prepared, threads: int) -> Plan:
+    """That of a new store. Nothing is written."""
     job = job_for(study, Store(f"memory://{id(study)}"), study.sample.runs, study.pairs, threads)
-    return Plan(job, terms_for(job, mapped_at_once(study))).calls(study.methods)
+    return Plan(job, mapped_at_once(study))
 
 
 def _forecast_one(study: Prepared, workers: int) -> Forecast:
@@ -65,7 +65,9 @@ def _forecast_one(study: Prepared, workers: int) -> Forecast:
     block, _ = chunk_sizes(study, runs, pairs, workers)
     held, kept, again = held_blocks(study, block) * block, min(runs, study.kept_runs or runs), 0
     if runs > max(held, kept):
-        again = sum(len(call.arguments[1]) for call in new_calls(study, workers) if call.key.name == "simulate") - runs
+        again = (plan := new_plan(study, workers)).repeated(plan.calls())
+    if study.sample.redrawn() and not mapped_at_once(study):
+        again += max(0, min(runs, MAPPED_RUNS) - kept)
     work = (runs + again) * run_seconds(study) + pairs * pair_seconds(study)
     work += audits_for(study, pairs) * study.transport.seconds_per_audit
 
@@ -74,7 +76,7 @@ def _forecast_one(study: Prepared, workers: int) -> Forecast:
     per_road = roads * (400 + 8 * times * (5 + 2 * len(study.factors))) + 16 * len(study.network.cell_lengths)
     fields = min(runs * study.run_bytes, held * study.run_bytes + WAVE_BYTES) + block * study.run_bytes
     warning = (
-        f"Its pairs need more fields than fit in memory, and they aren't kept, so it takes about {again:,} "
+        f"It needs more fields at once than it holds in memory, and doesn't keep them, so it takes about {again:,} "
         f"simulations beyond its {runs:,} runs. Keep the fields, with --set store.fields=all, to load them instead."
     )
     return Forecast(

@@ -39,7 +39,7 @@ def identity_entries(study: Prepared, old: Record | None) -> dict[str, Any]:
         warnings = [*old.warnings, *[_CODE_CHANGED] * bool(_changed_code(old, model))]
         warnings += [_IMPORTS_UNWATCHED] * (not _records_sources(old) and len(model.sources) > 1)
     starters = {name: digest for name, digest in (old.identity if old else {}).items() if digest == MAY_CHANGE}
-    identity = _parts(study) | _digests(model) | starters
+    identity = _parts(study, old) | _digests(model) | starters
     return {"identity": identity, "code": model.code, "warnings": list(dict.fromkeys(warnings))}
 
 
@@ -51,13 +51,15 @@ def _records_sources(record: Record) -> bool:
     return "scheme" in record.identity  # the first release recorded neither
 
 
-def _parts(study: Prepared) -> dict[str, str]:
+def _parts(study: Prepared, old: Record | None) -> dict[str, str]:
     """Keys at their defaults are left out, so that a key added later changes no study's identity."""
-    model = study.model
+    model, identity = study.model, study.model.identity
+    if old and set(model.own_outputs) - set(old.outputs):  # outputs beyond a store's first ones may come and go
+        identity = identity | {"outputs": [name for name in old.outputs if name in model.own_outputs]}
     design = study.design.model_dump(mode="json", exclude=_GROWTH_KEYS | {"path"}, exclude_defaults=True)
     parts = {
         "network": _network_hash(study.network),
-        "model": model.identity,
+        "model": identity,
         "selections": model.selections(study.network),
         "scheme": model.scheme,
         "version": model.version,
@@ -113,10 +115,7 @@ def _changed_code(record: Record, model: Model) -> list[str]:
 def refuse_another_study(store: Store, record: Record, study: Prepared) -> None:
     other = "Choose another --out, or delete the store."
     stored = _stored_parts(store, record, study.model)
-    parts, named = _parts(study), record.spec["model"].get("outputs", [])
-    if set(named) < set(study.model.own_outputs):  # outputs may be added
-        parts["model"] = _hashed(study.model.identity | {"outputs": named})
-    differing = [name for name, value in parts.items() if stored.get(name, value) != value]
+    differing = [name for name, value in _parts(study, record).items() if stored.get(name, value) != value]
     if {"network", "model", "factors"}.intersection(differing):  # other selections follow from those
         differing = [name for name in differing if name != "selections"]
     if differing:

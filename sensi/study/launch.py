@@ -25,8 +25,9 @@ from sensi.study.progress import Monitor, Progress
 from sensi.study.recording import Recorder
 from sensi.study.tasks.estimate import can_estimate, estimate_so_far, find_damage
 from sensi.study.tasks.job import Job
-from sensi.study.tasks.maps import Terms, terms_for
+from sensi.study.tasks.maps import join_sums
 from sensi.study.tasks.tiles import compile_solver
+from sensi.wording import counted
 
 MOST_KILLS = 8  # of one task's workers
 _MOST_TRIES = 3  # when a store stays damaged or short though no worker died
@@ -71,35 +72,34 @@ class Launch:
             mapped: Then also the factors whose effects to sum per road; None for no maps at all.
         """
         job = self.recorder.open(study, runs, pairs, self._cluster.threads())
-        terms, kills, tries = Terms() if mapped is None else terms_for(job, mapped), Counter[tuple[str, int]](), 0
+        kills, tries = Counter[tuple[str, int]](), 0
         while True:
             self._results.clear()
+            cause = StudyError(f"some of what the workers wrote isn't in {job.store.url}. Do all machines share it?")
             with computation(self._cluster, job, self._take) as tasks:
                 try:
                     if self._verify(job, tasks):
-                        isolated = [block for name, block in kills if name == "simulate"]
-                        self._compute(Plan(job, terms, self.retried), tasks, methods, isolated)
-                    plan = Plan(job, terms, self.retried)
-                    self.recorder.take_stock(plan.contents)
-                    estimates = [self._results.get(TaskKey("estimate", "", at)) for at in range(len(methods))]
-                    is_estimated = None not in estimates or not can_estimate(job, plan.contents)
-                    if self._is_verified and plan.is_empty() and is_estimated:
-                        self.progress.failures = plan.contents.failures()
-                        return Evaluated(job, plan.contents, [one for one in estimates if one is not None])
-                    cause = StudyError(
-                        f"some of what the workers wrote isn't in {job.store.url}. Do all machines share it?"
-                    )
+                        self._compute(Plan(job, mapped, self.retried), tasks, methods, kills)
+                        if evaluated := self._if_finished(Plan(job, mapped, self.retried), methods):
+                            return evaluated
                 except DamageError as error:
                     self._is_verified, cause = False, error
             kills.update(tasks.lost)
-            for (name, _), count in kills.most_common(1):
-                if count > MOST_KILLS:
-                    raise StudyError(
-                        f"a '{name}' task lost its worker {count} times. It may need more memory or wall time; "
-                        "`sensi check` estimates both."
-                    )
-            if (tries := tries + (not tasks.lost)) == _MOST_TRIES:
+            tries += not tasks.lost
+            if tries == _MOST_TRIES:
                 raise cause
+            if worst := next((name for (name, _), count in kills.items() if count > MOST_KILLS), None):
+                raise StudyError(
+                    f"a '{worst}' task lost its worker {MOST_KILLS + 1} times. It may need more memory or wall time; "
+                    "`sensi check` estimates both."
+                )
+
+    def _if_finished(self, plan: Plan, methods: Sequence[str]) -> Evaluated | None:
+        self.recorder.take_stock(plan.contents)
+        self.progress.failures = plan.contents.failures()
+        estimates = [one for at in range(len(methods)) if (one := self._results.get(TaskKey("estimate", "", at)))]
+        is_estimated = len(estimates) == len(methods) or not can_estimate(plan.job, plan.contents)
+        return Evaluated(plan.job, plan.contents, estimates) if plan.is_empty() and is_estimated else None
 
     def _verify(self, job: Job, tasks: Computation) -> bool:
         """Strike damaged chunks from their receipts: once in a launch, and whenever a task meets damage."""
@@ -121,7 +121,9 @@ class Launch:
         self._is_verified = not tasks.lost
         return self._is_verified
 
-    def _compute(self, plan: Plan, tasks: Computation, methods: Sequence[str], isolated: Collection[int]) -> None:
+    def _compute(
+        self, plan: Plan, tasks: Computation, methods: Sequence[str], kills: Collection[tuple[str, int]]
+    ) -> None:
         def tick() -> None:
             self.tick()
             if methods and self.progress.wants_a_preview():
@@ -132,9 +134,14 @@ class Launch:
             self.recorder.save(state="incomplete", error=None)
         if reused := self.progress.begin(plan, len(methods)):
             self.say(reused)
+        calls = plan.calls(methods, isolated=[block for name, block in kills if name == "simulate"])
+        if again := plan.repeated(calls):
+            self.say(f"Repeating {counted(again, 'simulation')} for fields that aren't kept.")
         if plan.runs.any() and plan.pairs.any() and plan.job.study.distance.solver != "highs":
             tasks.submit([(Call(TaskKey("compile", "", 0), compile_solver, ()), 0)])
-        tasks.run(plan.calls(methods, isolated), tick)
+        tasks.run(calls, tick)
+        if plan.terms:
+            tasks.run([Call(TaskKey("map", "joined", 0), join_sums, ())], self.tick)
 
     def _take(self, key: TaskKey, result: Any) -> None:
         self.progress.take(key, result)

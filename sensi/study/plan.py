@@ -9,17 +9,15 @@ import pandas as pd
 from sensi.arrays import Bools, Ints
 from sensi.study import sizes
 from sensi.study.graph import Call, TaskKey
-from sensi.study.sizes import audits_for, held_blocks
 from sensi.study.tasks.blocks import load_block, select_rows, simulate_block, store_block
 from sensi.study.tasks.estimate import estimate_method
 from sensi.study.tasks.job import Job
-from sensi.study.tasks.maps import Terms, join_sums, load_sums, store_sums, sum_terms
+from sensi.study.tasks.maps import Terms, read_sums, store_sums, sum_terms, terms_for
 from sensi.study.tasks.tiles import measure, store_tile
 from sensi.transport.metrics import ALWAYS_STORED
 
 _SLOW_AUDIT_SECONDS = 10.0
-_SUMS_AT_ONCE = 16
-_FIELDS_PER_SUM = 16  # the map sums are stored again once they have taken in so many times their size in fields
+_FIELDS_PER_SUM = 16  # map sums are stored once they have taken in so many times their size in fields
 
 _Step = tuple[Call, Ints]  # a task, and the rows whose fields it takes
 _NO_ROWS = np.empty(0, np.int64)
@@ -28,24 +26,25 @@ _NO_ROWS = np.empty(0, np.int64)
 class Plan:
     """The runs, pairs and map terms that a store lacks. Runs that failed are left alone, unless in `retried`."""
 
-    def __init__(self, job: Job, terms: Terms, retried: Collection[int] = ()) -> None:
-        self.job, self.contents = job, job.contents()
-        excused = self.contents.failed_rows()
-        excused[list(retried)] = False
+    def __init__(self, job: Job, mapped: Collection[str] | None = None, retried: Collection[int] = ()) -> None:
+        self.job, self.contents, self._size = job, job.contents(), job.record.runs_per_block
+        failed = self.contents.failed_rows()
+        excused = failed & ~np.isin(np.arange(len(failed)), list(retried))
         self.runs, self.pairs = self.contents.lacking(excused, job.study.needed_outputs)
+        self.runs[job.tables.run_rows] |= (failed & ~excused)[job.tables.run_rows]  # even if it once succeeded
         self._stored = self.contents.runs_done("fields")
-        self._size = job.record.runs_per_block
-        self._held_blocks = held_blocks(job.study, self._size)
-
-        self._kinds = {kind for kind, _, _ in terms}
-        summed = load_sums(job, self._kinds).terms if terms else Terms()
-        self._has_sums = bool(summed) and summed <= terms  # a design that grows may drop runs
         usable = ~excused & (self._stored | job.study.model.can_simulate)
-        lacking = terms - summed if self._has_sums else terms
-        self.terms = Terms({term: times for term, times in lacking.items() if usable[[0, *term[1:]]].all()})
+        terms = Terms() if mapped is None else terms_for(job, mapped) - read_sums(job).terms
+        self.terms = Terms({term: times for term, times in terms.items() if usable[[0, *term[1:]]].all()})
 
     def is_empty(self) -> bool:
         return not (self.runs.any() or self.pairs.any() or self.terms)
+
+    def repeated(self, calls: Sequence[Call]) -> int:
+        """How many simulations these calls make only because fields aren't kept, or a few more."""
+        is_simulated = self.runs | ~self._stored
+        asked = (call.arguments[1] for call in calls if call.function is simulate_block)
+        return int(sum(is_simulated[rows].sum() for rows in asked) - self.runs.sum())
 
     def calls(self, methods: Sequence[str] = (), isolated: Collection[int] = ()) -> list[Call]:
         """Each after those that it depends on. The runs of the `isolated` blocks get processes of their own."""
@@ -70,58 +69,54 @@ class Plan:
         study, tables, size = self.job.study, self.job.tables, self.job.record.pairs_per_tile
         if not len(lacking := np.flatnonzero(self.pairs)):
             return
-        audited = len(lacking) // 2 + 1 if study.transport.seconds_per_audit > _SLOW_AUDIT_SECONDS else len(lacking)
-        # A slow audit shouldn't start when all else has ended.
-        audits = np.random.default_rng(study.design.seed).choice(lacking[:audited], audits_for(study, len(lacking)))
+        is_slow = study.transport.seconds_per_audit > _SLOW_AUDIT_SECONDS  # then none should start at the very end
+        early = lacking[: len(lacking) // 2 + 1] if is_slow else lacking
+        audits = np.random.default_rng(study.design.seed).choice(early, sizes.audits_for(study, len(lacking)))
         done = {name: self.contents.pairs_done(name) for name in study.metrics}
         for pairs in np.split(lacking, np.flatnonzero(np.diff(lacking // size)) + 1):
             metrics = {name for name in study.metrics if not done[name][pairs].all()}
             metrics |= set(ALWAYS_STORED) if metrics.intersection(ALWAYS_STORED) else set()  # one solve gives both
             keys, tile = [], int(pairs[0] // size)
-            for some, rows in self._cuts(np.column_stack([tables.run_a[pairs], tables.run_b[pairs]])):
-                first, end = int(pairs[some][0]), int(pairs[some][-1]) + 1
-                wanted, count = np.packbits(self.pairs[first:end]), int(((first <= audits) & (audits < end)).sum())
+            for count, rows in self._cuts(np.column_stack([tables.run_a[pairs], tables.run_b[pairs]])):
+                first, end, pairs = int(pairs[0]), int(pairs[count - 1]) + 1, pairs[count:]
+                wanted, audited = np.packbits(self.pairs[first:end]), int(((first <= audits) & (audits < end)).sum())
                 keys.append(TaskKey("distance", "", first))
-                yield Call(keys[-1], measure, (first, wanted, sorted(metrics), count)), rows
+                yield Call(keys[-1], measure, (first, wanted, sorted(metrics), audited)), rows
             yield Call(TaskKey("store", "tiles", tile), store_tile, (tile,), tuple(keys)), _NO_ROWS
 
     def _with_maps(self, steps: Iterator[_Step]) -> Iterator[_Step]:
         """Each term is summed right after the first distances of its runs, while their fields are at hand."""
-        terms = sorted(self.terms, key=lambda term: term[1])
+        terms, network = sorted(self.terms, key=lambda term: term[1]), self.job.study.network
         rows_of = np.array([term[1:] for term in terms], np.int64).reshape(-1, 2)
-        network, sums, stored, start, covered = self.job.study.network, list[TaskKey](), list[TaskKey](), 0, 0
-        if terms and self._has_sums:
-            sums.append(TaskKey("load", "maps", 0))
-            yield Call(sums[0], load_sums, (self._kinds,)), _NO_ROWS
-        for step in [*steps, None]:
-            if step is not None:
-                yield step
-            end = len(terms) if step is None else np.searchsorted(rows_of[:, 0], step[1].max(initial=-1), "right")
-            for some, rows in self._cuts(rows_of[start:end]):
-                taken = terms[start : (start := start + some.stop - some.start)]
-                sums.append(TaskKey("map", "", start))
-                yield Call(sums[-1], sum_terms, (Terms({term: self.terms[term] for term in taken}),)), rows
-                covered += (len(rows) - 1) * len(network.cell_lengths)
-                is_due = start == len(terms) or covered > _FIELDS_PER_SUM * (len(self._kinds) + 1) * len(network.roads)
-                if len(sums) > 1 and (is_due or len(sums) >= _SUMS_AT_ONCE):
-                    yield Call(TaskKey("map", "", -start), join_sums, (), tuple(sums)), _NO_ROWS
-                    sums = [TaskKey("map", "", -start)]
-                if is_due:
-                    yield Call(TaskKey("store", "maps", start), store_sums, (), tuple(sums), tuple(stored)), _NO_ROWS
-                    stored, covered = [TaskKey("store", "maps", start)], 0
+        sum_size = (len({kind for kind, _, _ in terms}) + 1) * len(network.roads) / len(network.cell_lengths)  # in runs
+        parts, start, covered = list[TaskKey](), 0, 0
+        for call, reached in [*steps, (None, rows_of[:, 0])]:
+            if call is not None:
+                yield call, reached
+            for count, rows in self._cuts(
+                rows_of[start : np.searchsorted(rows_of[:, 0], reached.max(initial=-1), "right")]
+            ):
+                taken = Terms({term: self.terms[term] for term in terms[start : start + count]})
+                start, covered = start + count, covered + len(rows) - 1
+                parts.append(TaskKey("map", "", start))
+                yield Call(parts[-1], sum_terms, (taken,)), rows
+                if start == len(terms) or covered > _FIELDS_PER_SUM * sum_size:
+                    yield Call(TaskKey("store", "maps", start), store_sums, (), tuple(parts)), _NO_ROWS
+                    parts, covered = [], 0
 
-    def _cuts(self, pairs: Ints) -> Iterator[tuple[slice, Ints]]:
-        """Stretches of these (n, 2) pairs of rows, each with its rows and the nominal run's.
+    def _cuts(self, pairs: Ints) -> Iterator[tuple[int, Ints]]:
+        """Stretches of these (n, 2) pairs of rows: the length of each, and its rows with the nominal run's.
 
         A stretch needs few blocks. If blocks are large it has one of its own, so that it can run where that one is.
         """
-        start, own = 0, max(1, sizes.BLOCK_BYTES // (self._size * self.job.study.run_bytes))
-        while start < len(pairs):
-            blocks = pairs[start:] // self._size
+        most = sizes.held_blocks(self.job.study, self._size) // 2
+        own = max(1, sizes.BLOCK_BYTES // (self._size * self.job.study.run_bytes))
+        while len(pairs):
+            blocks = pairs // self._size
             needed, swept = (pd.Series(one).drop_duplicates() for one in (blocks.ravel(), blocks.max(axis=1)))
-            ends = [*(needed.index[needed > 0] // 2)[self._held_blocks // 2 :], *swept.index[own:], len(blocks)]
-            some = slice(start, start := start + int(min(ends)))
-            yield some, np.union1d(0, np.maximum(pd.unique(pairs[some].ravel()), 0))
+            count = int(min([*(needed.index[needed > 0] // 2)[most:], *swept.index[own:], len(pairs)]))
+            yield count, np.union1d(0, np.maximum(pd.unique(pairs[:count].ravel()), 0))
+            pairs = pairs[count:]
 
 
 class _Supply:
@@ -131,7 +126,7 @@ class _Supply:
         self.calls: list[Call] = []
         self.lacking, self._stored, self._last_use, self._isolated = lacking.copy(), stored.copy(), last_use, isolated
         self._size, self._run_bytes = job.record.runs_per_block, job.study.run_bytes
-        self._room = held_blocks(job.study, self._size) * self._size  # rows
+        self._room = sizes.held_blocks(job.study, self._size) * self._size  # rows
         self._is_tight = len(stored) > self._room
         self._kept = np.isin(np.arange(len(stored)), job.tables.run_rows[: job.record.kept_runs])
         self._held = OrderedDict[int, tuple[TaskKey, Ints]]()

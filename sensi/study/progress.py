@@ -33,12 +33,8 @@ class Stage:
 class Progress:
     def __init__(self, name: str) -> None:
         self.threads, self.failures = 1, dict[int, str]()
-        self._name, self._started, self._stages, self._spent = (
-            name,
-            time.monotonic(),
-            dict[str, Stage](),
-            Counter[str](),
-        )
+        self._name, self._started = name, time.monotonic()
+        self._stages, self._spent = dict[str, Stage](), Counter[str]()
         self._samples: int | None = None
         self._indices: dict[str, Any] | None = None
         self._next_preview = math.inf

@@ -15,7 +15,7 @@ from sensi.network.record import to_record
 from sensi.store.chunks import read_receipt, write_receipt
 from sensi.store.contents import Contents, array_of
 from sensi.store.files import DamageError, Store, checksum, to_json
-from sensi.store.maps import SUMS_FILE
+from sensi.store.maps import SUMS_FOLDER
 from sensi.store.raw import chunk_file
 from sensi.store.record import Record
 from sensi.store.tables import Tables, read_tables, write_tables
@@ -125,10 +125,9 @@ class Recorder:
         with suppress(DamageError):
             return read_tables(self.store)
         # Without the tables, nothing can be matched to its runs.
-        self.store.delete_file(SUMS_FILE)
-        for kind in ("blocks", "tiles"):
-            for file in self.store.list(f"record/{kind}"):
-                self.store.delete_file(f"record/{kind}/{file}")
+        for folder in ("record/blocks", "record/tiles", SUMS_FOLDER):
+            for file in self.store.list(folder):
+                self.store.delete_file(f"{folder}/{file}")
         return Tables.empty(len(study.factors))
 
 
@@ -147,9 +146,8 @@ def _lay_out(job: Job) -> None:
     (study, store, record, tables), network = job, job.study.network
     store.make_group("record")
     write_tables(store, tables)
-    documents = {"network": to_record(network), "doubts": study.model.doubts}
-    if added := [name for name in study.outputs if name not in record.outputs]:
-        documents["added_outputs"] = added
+    added = [name for name in study.outputs if name not in record.outputs]
+    documents = {"network": to_record(network), "doubts": study.model.doubts, "added_outputs": added}
     record.checksums |= {name: store.put_document(name, to_json(content)) for name, content in documents.items()}
     store.put("time", ("time",), study.times)
     store.put("factor", ("factor",), np.array(list(study.factors), object))

@@ -12,7 +12,7 @@ from sensi.sensitivity.analysis import Estimate
 from sensi.store.chunks import failures_in, read_receipts
 from sensi.store.estimates import from_document, to_document
 from sensi.store.files import DamageError, Store, to_json
-from sensi.store.maps import read_maps, write_maps
+from sensi.store.maps import SUMS_FOLDER, read_maps, write_maps
 from sensi.store.record import Record
 from sensi.study.display import display
 from sensi.study.growth import next_step, resumed
@@ -77,32 +77,46 @@ def _grow(study: Prepared, store: Store, cluster: Cluster, monitor: Monitor, **e
 
 def estimate(launch: Launch, study: Prepared) -> Estimate:
     """Evaluate a study's sample, and write its indices and maps."""
-    recorder, runs, store = launch.recorder, study.sample.runs, launch.recorder.store
-    found, has_maps = recorder.found, False
-    with suppress(DamageError):
-        if found and found.finished_samples == study.samples:
-            read_maps(store, found)
-            has_maps = not study.model.can_simulate  # new ones could rest on the kept fields only
-            if found.state == "complete" and is_current(found, study):
-                stored = from_document(store.get_document("estimates", found))
-                if launch.evaluate(study, runs, study.pairs).job.record.state == "complete":  # nothing was damaged
-                    return stored
-    mapped = None if has_maps else mapped_at_once(study)
-    job, contents, estimates = launch.evaluate(study, runs, study.pairs, study.methods, mapped)
-    if not can_estimate(job, contents):
-        raise StudyError(_failure_message(study, contents.failures()))
-    recorder.save(state="incomplete")
-    if mapped is not None:
-        factors, ranking = study.sample.redrawn(), ranking_of(estimates[0].overall)["factor"] if estimates else []
+    recorder, runs, store, factors = launch.recorder, study.sample.runs, launch.recorder.store, study.sample.redrawn()
+    stored, mapped = _stored_estimates(store, recorder.found, study), mapped_at_once(study)
+    # Maps that were made without sums stay as they are, since new ones might take all runs again.
+    keeps_maps = stored is not None and not launch.retried and not store.list(SUMS_FOLDER)
+    if stored and recorder.found and is_current(recorder.found, study):
+        launch.evaluate(study, runs, study.pairs)
+        if recorder.record.state == "complete":  # nothing was damaged, and no run retried
+            return stored
+    while True:
+        job, contents, estimates = launch.evaluate(
+            study, runs, study.pairs, study.methods, None if keeps_maps else mapped
+        )
+        if not can_estimate(job, contents):
+            raise StudyError(_failure_message(study, contents.failures()))
+        ranking = ranking_of(estimates[0].overall)["factor"] if estimates else []
         ranked = [name for name in dict.fromkeys([*ranking, *factors]) if name in factors][: most_factors(study)]
-        if len(ranked) > len(mapped):
-            launch.evaluate(study, runs, study.pairs, mapped=ranked)
+        if keeps_maps or len(ranked) == len(mapped):
+            break
+        mapped = ranked
+    recorder.save(state="incomplete")
+    if not keeps_maps:
         recorder.record.checksums["maps"] = write_maps(store, maps_from(job, ranked))
     document = to_document(estimates)
     recorder.record.checksums["estimates"] = store.put_document("estimates", to_json(document))
     recorder.record.finished_samples = study.samples
     discard_unkept(contents)
     return from_document(document)
+
+
+def _stored_estimates(store: Store, found: Record | None, study: Prepared) -> Estimate | None:
+    """Those of a store that was complete with the same runs and fields, if they and its maps are intact."""
+    with suppress(DamageError):
+        if found and (found.state, found.finished_samples, found.kept_runs) == (
+            "complete",
+            study.samples,
+            study.kept_runs,
+        ):
+            read_maps(store, found)
+            return from_document(store.get_document("estimates", found))
+    return None
 
 
 def finish(launch: Launch, **entries: Any) -> None:

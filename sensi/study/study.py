@@ -17,7 +17,7 @@ from sensi.network.network import Network
 from sensi.sensitivity.analysis import Analysis
 from sensi.sensitivity.designs.base import Design
 from sensi.sensitivity.factors import Factor
-from sensi.study.forecast import Forecast, forecast, new_calls
+from sensi.study.forecast import Forecast, forecast, new_plan
 from sensi.study.graph import Graph, graph_of, next_wave
 from sensi.study.prepare import prepare
 from sensi.study.progress import Monitor
@@ -156,7 +156,8 @@ class Study:
         >>> sorted(set(map(key_split, graph)))
         ['distance', 'estimate', 'map', 'simulate', 'store']
         """
-        wave = next_wave(new_calls(self._study, workers or CPU_COUNT), 0, workers or CPU_COUNT)
+        threads = workers or CPU_COUNT
+        wave = next_wave(new_plan(self._study, threads).calls(self._study.methods), 0, threads)
         return graph_of([call for call, _ in wave], "", "0", {})
 
     def run(

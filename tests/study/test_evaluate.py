@@ -129,7 +129,7 @@ def test_an_added_array_and_output_break_no_old_store(run, client, tmp_path, lat
     np.testing.assert_array_equal(result.outputs["peak"], result.fields.max("cell"))
 
 
-def test_an_output_can_be_added_to_a_function_but_not_taken_away(run):
+def test_an_output_can_be_added_to_a_function_but_its_first_ones_stay(run):
     def model(x, network, times):
         return {"density": [packet(network, 30 + x["a"])], "cost": x["a"], "Toll/km": 2 * x["a"]}
 
@@ -140,5 +140,11 @@ def test_an_output_can_be_added_to_a_function_but_not_taken_away(run):
     for result in (run(spec("Toll/km", "cost")), run(spec("Toll/km", "cost"))):
         np.testing.assert_array_equal(result.outputs["cost"][:, 0], result.runs["a"])
         np.testing.assert_array_equal(result.outputs["Toll/km"][:, 0], 2 * result.runs["a"])
-    with pytest.raises(sensi.InputError, match="not the same model"):
-        run(spec("cost"))
+    for names in (["Toll/km"], ["cost", "vehicles"], ["cost", "Toll/km", "vehicles"]):  # its `vehicles` isn't Sensi's
+        with pytest.raises(sensi.InputError, match="not the same model"):
+            run(spec(*names))
+    with pytest.raises(sensi.StudyError, match="no 'typo'"):
+        run(spec("cost", "typo"))
+    mended = run(spec("cost"))
+    assert (list(mended.outputs), len(mended.failures)) == (["cost", "vehicles"], 0)
+    assert mended.indices.equals(result.indices)

@@ -187,7 +187,7 @@ def test_a_kill_changes_no_result_of_a_study_without_its_fields(slow_study, run,
     expected, chance = run(slow_study, "undisturbed.zarr"), random.Random(seed)
     arguments = ("--workers", "2", "--set", "store.fields=none")
     with launched(tmp_path, *arguments) as process:
-        moment = chance.randrange(len(expected.runs) // 2, len(expected.runs))
+        moment = chance.randrange(len(expected.runs) * 3 // 4, len(expected.runs) - 8)
         wait_until(lambda: len(calls(tmp_path)) >= moment)
         (chance.choice(workers_of(process)) if seed % 2 else process).kill()
         assert process.wait(120) == (0 if seed % 2 else -signal.SIGKILL), process.stderr.read()
@@ -197,3 +197,4 @@ def test_a_kill_changes_no_result_of_a_study_without_its_fields(slow_study, run,
     pd.testing.assert_frame_equal(result.distances, expected.distances, rtol=1e-12)
     xr.testing.assert_allclose(result.maps, expected.maps, rtol=1e-10, atol=1e-14)
     assert result.maps.attrs == expected.maps.attrs
+    assert len(calls(tmp_path)) < 1.5 * len(expected.runs)  # a few blocks again, and not all that went before

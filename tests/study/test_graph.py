@@ -1,6 +1,7 @@
 """The study as Dask graphs: what depends on what, what is written, and what waits in memory."""
 
 import re
+import shutil
 from collections import Counter
 from itertools import combinations
 
@@ -15,11 +16,11 @@ from distributed import Future, SchedulerPlugin
 import sensi
 from sensi.store.files import Store
 from sensi.study import graph, sizes
-from sensi.study.forecast import new_calls
+from sensi.study.forecast import new_plan
 from sensi.study.tasks import maps
 from sensi.study.tasks.blocks import Block
 from tests.needs import program
-from tests.study.specs import assert_same_result, computed, grid
+from tests.study.specs import UNIT, assert_same_result, computed, grid, on_a_line
 
 LATIN = {"type": "latin", "samples": 60, "seed": 1}
 RUN_BYTES = 8 * 2 * 96  # of `grid()`
@@ -157,7 +158,7 @@ def test_a_plan_gives_each_task_its_fields_and_holds_few(little_memory, seed):
     if seed % 2:  # few values, so runs repeat and a row's partners lie anywhere
         spec["factors"] = spec["factors"] | {"sigma": {"type": "choice", "values": [0.2, 0.3, 0.4]}}
     study = sensi.Study.from_dict(spec)._study
-    calls = new_calls(study, 2)
+    calls = new_plan(study, 2).calls(study.methods)
     places = {call.key: place for place, call in enumerate(calls)}
     assert len(places) == len(calls)
     assert all(places[key] < places[call.key] for call in calls for key in (*call.inputs, *call.after))
@@ -205,6 +206,8 @@ def test_of_too_many_factors_the_leading_ones_are_mapped(run, client, monkeypatc
     _, spread, effects = maps_by_hand(whole := run(grid(), "whole.zarr"))
     monkeypatch.setattr(maps, "MAPPED_VALUES", 2 * 24)
     result = run(grid(store={"fields": kept}))
+    warnings = sensi.Study.from_dict(grid(store={"fields": kept})).check().warnings
+    assert (computed(result)[0] > len(result.runs)) == bool(warnings) == (kept == "none")
     for found in (result.maps, sensi.analyze(result.path, ["sobol:delay"], client=client, progress=False).maps):
         [leader] = found["factor"].values
         assert leader == whole.ranking()["factor"][0]
@@ -218,3 +221,36 @@ def test_all_pairs_are_stored_once_in_any_order(run, little_memory):
         found[["run_a", "run_b"]].reset_index(drop=True),
         pd.DataFrame(combinations(range(61), 2), columns=["run_a", "run_b"]),
     )
+
+
+@pytest.mark.parametrize("kept", ["all", "none"])
+def test_maps_take_in_the_runs_that_a_failed_launch_recovered(run, client, tmp_path, kept):
+    def position(x):
+        return x["a"] / (x["a"] < float((tmp_path / "limit").read_text()))
+
+    def launch(limit, store="study.zarr", **analysis):
+        (tmp_path / "limit").write_text(str(limit))
+        return run(on_a_line(position, {"a": UNIT, "b": UNIT}, 32, analysis=analysis, store={"fields": kept}), store)
+
+    few = launch(0.6, drop_failed=True).maps
+    with pytest.raises(sensi.StudyError, match="failed"):
+        launch(0.9)
+    found = sensi.analyze(tmp_path / "study.zarr", drop_failed=True, client=client, progress=False).maps
+    xr.testing.assert_allclose(found, launch(0.9, "fresh.zarr", drop_failed=True).maps, rtol=1e-10)
+    assert found.attrs["draws"] > few.attrs["draws"]
+
+
+def test_a_store_without_map_sums_is_not_simulated_again_for_other_settings(run, tmp_path):
+    before = run(grid(store={"fields": "none"})).maps
+    shutil.rmtree(tmp_path / "study.zarr/record/map_sums")
+    result = run(grid(store={"fields": "none"}, analysis={"resamples": 100}))
+    assert computed(result) == (0, 0)
+    xr.testing.assert_identical(result.maps, before)
+
+
+def test_sums_that_are_stored_twice_count_once(run, tmp_path):
+    run(grid())
+    [file] = (tmp_path / "study.zarr/record/map_sums").iterdir()
+    shutil.copy(file, file.with_stem(f"{file.stem}0"))
+    spec = grid(design__samples=32)
+    xr.testing.assert_allclose(run(spec).maps, run(spec, "fresh.zarr").maps, rtol=1e-10)

@@ -37,7 +37,7 @@ def widest(result):
     return (result.indices["high"] - result.indices["low"]).max()
 
 
-def test_a_tolerance_doubles_until_it_is_met_or_capped(run):
+def test_a_tolerance_doubles_until_it_is_met_or_capped(run, client):
     def spec(**design):
         study = on_a_line(lambda x: x["a"] + 2 * x["b"], {"a": UNIT, "b": UNIT})
         return study | {"design": {"type": "sobol", "samples": 16, **design}, "analysis": {"methods": ["wasserstein"]}}
@@ -46,6 +46,7 @@ def test_a_tolerance_doubles_until_it_is_met_or_capped(run):
     assert capped.record["finished_samples"] == 32
     assert "not met" in capped.record["stopping"]
     assert widest(capped) > 0.2
+    assert "not met" in sensi.analyze(capped.path, drop_failed=True, client=client, progress=False).notes[-1]
 
     met = run(spec(tolerance=0.2, max_samples=4096))
     samples = met.record["finished_samples"]
