@@ -1,6 +1,6 @@
 """Parts of a spec as frozen pydantic models, whose faults become one short InputError."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, TypeVar, cast
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
@@ -17,14 +17,26 @@ class Schema(BaseModel):
     @classmethod
     def _known_keys(cls, data: Any) -> Any:
         if isinstance(data, Mapping):
-            known = [field.alias or name for name, field in cls.model_fields.items()]
-            for key in data:
-                if key not in known:
-                    raise InputError(f"unknown key. {did_you_mean(key, known)}", (str(key),))
+            refuse_unknown_keys(data, [field.alias or name for name, field in cls.model_fields.items()])
         return data
 
 
 S = TypeVar("S", bound=Schema)
+
+
+def refuse_unknown_keys(keys: Iterable[Any], known: Collection[str]) -> None:
+    for key in keys:
+        if key not in known:
+            raise InputError(f"unknown key. {did_you_mean(key, known)}", (str(key),))
+
+
+def type_of(data: object, known: Collection[str]) -> str:
+    """The `type` key of a mapping."""
+    if not isinstance(data, Mapping) or "type" not in data:
+        raise InputError(f"expected a mapping with a 'type', one of: {', '.join(known)}.")
+    if not isinstance(kind := data["type"], str) or kind not in known:
+        raise InputError(f"unknown type {kind!r}. {did_you_mean(kind, known)}", ("type",))
+    return kind
 
 
 def parse(schema: type[S], data: object) -> S:
@@ -39,12 +51,7 @@ def parse_typed(schemas: Mapping[str, type[S]], data: object) -> S:
     """Validate a mapping against the schema that its `type` key names."""
     if isinstance(data, tuple(schemas.values())):
         return cast(S, data)
-    if not isinstance(data, Mapping) or "type" not in data:
-        raise InputError(f"expected a mapping with a 'type', one of: {', '.join(schemas)}.")
-    kind = data["type"]
-    if not isinstance(kind, str) or kind not in schemas:
-        raise InputError(f"unknown type {kind!r}. {did_you_mean(kind, schemas)}", ("type",))
-    return parse(schemas[kind], data)
+    return parse(schemas[type_of(data, schemas)], data)
 
 
 def _first_fault(error: ValidationError) -> InputError:

@@ -2,13 +2,13 @@
 
 import csv
 import io
-import itertools
 import math
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -27,9 +27,7 @@ _NO_VALUE = {"", "na", "n/a", "nan", "null", "none", "-"}
 _FORMULA = re.compile(r"'*(?:[\t\r]|\s*[=+\-@])")
 
 # Numbers as spreadsheets write them: with a decimal point or comma, and marks between thousands.
-_NUMBER = re.compile(
-    r"([-+]?[\d.,](?:[\d.,]|['\u2019 \u00a0\u202f](?=\d{3}(?!\d)))*(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL
-)
+_NUMBER = re.compile(r"(?s)([-+]?[\d.,](?:[\d.,]|['\u2019 \u00a0\u202f](?=\d{3}(?!\d)))*(?:[eE][-+]?\d+)?)\s*(.*)")
 _SPACERS = str.maketrans("", "", "'\u2019 \u00a0\u202f")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,800: a thousand and more, or less than two?
 _WRITTEN_WITH = {
@@ -201,9 +199,7 @@ def read_table(path: Path, required: Sequence[str | tuple[str, ...]] = ()) -> Cs
         return sum(not names.isdisjoint(options) for options in wanted), len(names)
 
     start = text[: 1 << 20]
-    candidates = [
-        (mark, row) for mark in _DELIMITERS for row in itertools.islice(_rows(start, mark, path, False), _TITLE_ROWS)
-    ]
+    candidates = [(mark, row) for mark in _DELIMITERS for row in islice(_rows(start, mark, path, False), _TITLE_ROWS)]
     if not candidates:
         raise InputError(f"{path} is empty. It needs a header row, and a row for each entry.")
     delimiter, header = max(sorted(candidates, key=lambda candidate: candidate[1][0]), key=fit)
@@ -214,13 +210,10 @@ def read_table(path: Path, required: Sequence[str | tuple[str, ...]] = ()) -> Cs
     for line, cells in _rows(text, delimiter, path, True):
         if line <= header[0] or cells == header[1]:
             continue
-        if any(cells[len(header[1]) :]) or any(
-            "\n" in cell and delimiter in cell for cell in cells[-1:] if len(cells) < width
-        ):
-            raise InputError(
-                f"{path}, line {line}: this row doesn't fit the header's {width} columns. "
-                f"Put quotes around any cell that holds '{delimiter}', and close them."
-            )
+        has_open_quote = len(cells) < width and "\n" in cells[-1] and delimiter in cells[-1]
+        if any(cells[len(header[1]) :]) or has_open_quote:
+            fix = f"Put quotes around any cell that holds '{delimiter}', and close them."
+            raise InputError(f"{path}, line {line}: this row doesn't fit the header's {width} columns. {fix}")
         table.rows.append((line, cells + [""] * (len(header[1]) - len(cells))))
     return table
 
@@ -237,7 +230,7 @@ def csv_bytes(frame: pd.DataFrame) -> bytes:
         if dtype.kind not in "biuf":
             column = frame.iloc[:, place].map(str, na_action="ignore")
             frame.isetitem(place, column.map({text: as_text(text) for text in column.unique()}))
-    return str(frame.to_csv(index=False, header=[as_text(str(name)) for name in frame.columns])).encode("utf-8-sig")
+    return frame.to_csv(index=False, header=[as_text(str(name)) for name in frame.columns]).encode("utf-8-sig")
 
 
 def write_table(frame: pd.DataFrame, path: Path) -> None:

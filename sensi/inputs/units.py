@@ -4,7 +4,7 @@ import math
 import re
 from functools import partial
 from numbers import Real
-from typing import Annotated
+from typing import Annotated, TypeGuard
 
 from pydantic import BeforeValidator
 
@@ -62,9 +62,13 @@ def unit_size(unit: str, dimension: str) -> float:
     return units[_standard(unit)]
 
 
+def is_number(value: object) -> TypeGuard[float]:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
 def quantity(value: object, dimension: str = "plain number") -> float:
     """A bare number as it is, or a number with a unit of `dimension` in metres, seconds and vehicles."""
-    if isinstance(value, Real) and not isinstance(value, bool):
+    if is_number(value):
         number = float(value)
     elif isinstance(value, str) and (match := _QUANTITY.fullmatch(value)):
         number = float(match[1]) * (unit_size(match[2].strip(), dimension) if match[2] else 1.0)

@@ -12,9 +12,7 @@ from sensi.errors import InputError
 
 _URL = re.compile(r"([a-z][a-z0-9+.-]*)(?:::.*?)?://", re.IGNORECASE)
 _USER_INFO = re.compile(r"(?<=://)[^/\s:@]*:[^\s@]+@")
-_SECRET_PARAMETER = re.compile(
-    r"([?&][\w-]*(?:sig|token|key|credential|secret|password)[\w-]*=)[^&\s'\"]+", re.IGNORECASE
-)
+_SECRET_PARAMETER = re.compile(r"(?i)([?&][\w-]*(?:sig|token|key|credential|secret|password)[\w-]*=)[^&\s'\"]+")
 _SECRET_VARIABLE = re.compile(r"SECRET|TOKEN|PASSWORD|ACCESS_KEY|ACCOUNT_KEY|API_KEY|CONNECTION_STRING|S3_KEY")
 _SHORTEST_SECRET = 6
 
@@ -36,15 +34,13 @@ def filesystem(url: str) -> tuple[Any, str]:
     if _USER_INFO.search(url) or _SECRET_PARAMETER.search(url):
         raise InputError("the store's URL holds credentials. Take them out, and give them through the environment.")
     try:
-        files, path = fsspec.core.url_to_fs(url, use_listings_cache=False)
+        return fsspec.core.url_to_fs(url, use_listings_cache=False)
     except ImportError as error:
         fix = 'In Sensi\'s folder, run: pip install ".[s3]"' if url.startswith("s3") else str(error)
         raise InputError(f"{url} needs a package that isn't installed. {fix}") from None
     except ValueError as error:
-        raise InputError(
-            f"{url} can't be a store: {error}. Give a folder, or a URL such as s3://bucket/name."
-        ) from None
-    return files, path
+        message = f"{url} can't be a store: {error}. Give a folder, or a URL such as s3://bucket/name."
+        raise InputError(message) from None
 
 
 def write_bytes(url: str, *parts: bytes | memoryview) -> None:

@@ -3,7 +3,8 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from sensi.errors import InputError, did_you_mean
+from sensi.errors import under
+from sensi.inputs.schema import type_of
 from sensi.models.base import Model, Setting
 from sensi.models.command import CommandModel
 from sensi.models.function import FunctionModel
@@ -19,8 +20,5 @@ MODELS: dict[str, Callable[[Mapping[str, Any], Setting], Model]] = {
 
 
 def model_type(spec: Any) -> str:
-    if not isinstance(spec, Mapping) or "type" not in spec:
-        raise InputError(f"expected a mapping with a 'type', one of: {', '.join(MODELS)}.", ("model",))
-    if not isinstance(kind := spec["type"], str) or kind not in MODELS:
-        raise InputError(f"unknown type {kind!r}. {did_you_mean(kind, MODELS)}", ("model", "type"))
-    return kind
+    with under("model"):
+        return type_of(spec, MODELS)
