@@ -36,20 +36,17 @@ def grid_tables(size: int, cells_per_road: int) -> tuple[pd.DataFrame, pd.DataFr
     ids = np.arange(1, size * size + 1).reshape(size, size)
     left, right = ids[:, :-1].ravel(), ids[:, 1:].ravel()
     below, above = ids.T[:, :-1].ravel(), ids.T[:, 1:].ravel()
-    roads = pd.DataFrame(
-        {
-            "tail": np.concatenate([left, right, below, above]),
-            "head": np.concatenate([right, left, above, below]),
-            "length": 1.0,
-            "cells": cells_per_road,
-            "free_speed": _GRID_MAX_FLUX / _GRID_CRITICAL_DENSITY,
-            "capacity": _GRID_MAX_FLUX,
-            "jam_density": 1.0,
-        },
-        index=np.arange(1, 4 * len(left) + 1),
-    )
+    roads = {
+        "tail": np.concatenate([left, right, below, above]),
+        "head": np.concatenate([right, left, above, below]),
+        "length": 1.0,
+        "cells": cells_per_road,
+        "free_speed": _GRID_MAX_FLUX / _GRID_CRITICAL_DENSITY,
+        "capacity": _GRID_MAX_FLUX,
+        "jam_density": 1.0,
+    }
     y, x = np.divmod(np.arange(size * size, dtype=float), size)
-    return roads, pd.DataFrame({"x": x, "y": y}, index=ids.ravel())
+    return pd.DataFrame(roads, np.arange(1, 4 * len(left) + 1)), pd.DataFrame({"x": x, "y": y}, ids.ravel())
 
 
 def check_cells(cells: float) -> None:
@@ -61,9 +58,8 @@ def all_turns(roads: pd.DataFrame) -> pd.DataFrame:
     """Every pair of a road and one that leaves its head, as positions, in road order."""
     count = roads["head"].map(roads["tail"].value_counts()).sum()
     if count > MAX_TURNS:
-        raise InputError(
-            f"the network has {count:,.0f} turns, over the limit of {MAX_TURNS:,}. Check its junction ids."
-        )
+        message = f"the network has {count:,.0f} turns, over the limit of {MAX_TURNS:,}. Check its junction ids."
+        raise InputError(message)
     arriving = pd.DataFrame({"source": range(len(roads)), "at": roads["head"].to_numpy()})
     leaving = pd.DataFrame({"target": range(len(roads)), "at": roads["tail"].to_numpy()})
     return arriving.merge(leaving, on="at")[["source", "target"]].sort_values(["source", "target"], ignore_index=True)
@@ -75,7 +71,7 @@ def _indexed(table: Any, kind: str, required: tuple[str, ...]) -> pd.DataFrame:
         if column not in table:
             raise InputError(f"the {kind}s have no column '{column}'. {did_you_mean(column, table.columns)}")
     id_column = next((column for column in (kind, "id") if column in table), None)
-    table = (table.set_index(id_column) if id_column else table).rename_axis(kind)
+    table = table.set_index(id_column) if id_column else table
     table.index = pd.Index(table.index.tolist(), name=kind)
     if not len(table):
         raise InputError(f"there are no {kind}s. Give at least one.")
@@ -100,11 +96,8 @@ def _roads(roads: pd.DataFrame, cell_length: float | None) -> pd.DataFrame:
         is_valid = np.isfinite(values) & ((values >= 0) if may_be_zero else (values > 0))
         _refuse(roads, ~is_valid, f"its {column} must be a number {'of 0 or more' if may_be_zero else 'above 0'}.")
     _refuse(roads, roads["exit_share"] > 1, "its exit_share must be at most 1.")
-    _refuse(
-        roads,
-        roads["capacity"] >= roads["free_speed"] * roads["jam_density"],
-        "its capacity must be below free_speed times jam_density. Use metres, seconds and vehicles.",
-    )
+    message = "its capacity must be below free_speed times jam_density. Use metres, seconds and vehicles."
+    _refuse(roads, roads["capacity"] >= roads["free_speed"] * roads["jam_density"], message)
     _refuse(roads, roads[["tail", "head"]].isna().any(axis=1), "it needs a tail and a head.")
     if "cells" not in roads:
         if cell_length is not None and not cell_length > 0:
@@ -139,7 +132,5 @@ def _turns(given: Any, roads: pd.DataFrame) -> pd.DataFrame:
     _refuse(turns.rename_axis("turn"), ~(share >= 0), "its share must be a number of 0 or more.")
     total = share.groupby(turns["source"]).transform("sum")
     _refuse(roads.iloc[turns["source"]], abs(total - 1) > 1e-6, "the shares of its turns must sum to 1.")
-    ids = roads.index
-    return pd.DataFrame(
-        {"from_road": ids[turns["source"]], "to_road": ids[turns["target"]], "share": (share / total).to_numpy()}
-    )
+    from_road, to_road = roads.index[turns["source"]], roads.index[turns["target"]]
+    return pd.DataFrame({"from_road": from_road, "to_road": to_road, "share": (share / total).to_numpy()})

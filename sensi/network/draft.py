@@ -11,6 +11,7 @@ import pandas as pd
 from sensi.errors import InputError, some_of
 from sensi.network.geometry import Points, line_length, spans
 from sensi.network.network import Note
+from sensi.wording import counted
 
 _NUMBERS = ("length", "free_speed", "capacity", "lanes", "jam_density", "volume", "demand", "exit_share")
 
@@ -49,8 +50,8 @@ class Draft:
     def note_roads(self, kind: str, which: Any, text: str) -> None:
         """A note on the roads of a mask, if there are any: "3 roads (a, b, c) " + text."""
         if len(ids := self.roads.index[np.asarray(which)]):
-            some = f"{len(ids):,} road{'s' * (len(ids) > 1)} ({some_of(ids)})"
-            self.note(kind, f"{'All roads' if len(ids) == len(self.roads) else some}: {text}")
+            roads = "All roads" if len(ids) == len(self.roads) else f"{counted(len(ids), 'road')} ({some_of(ids)})"
+            self.note(kind, f"{roads}: {text}")
 
     def note_no_effect(self, what: str, why: str) -> None:
         self.note("read", f"{what} no effect: {why}.")
@@ -62,7 +63,7 @@ class Draft:
             raise InputError(f"{self.source} has no road left: all were left out, {why}.")
 
     def ends(self, end: str) -> Points:
-        return np.asarray(self.points[["x", "y"]].reindex(self.roads[end]).to_numpy(np.float64))
+        return self.points[["x", "y"]].reindex(self.roads[end]).to_numpy(np.float64)
 
     def measured_lengths(self) -> pd.Series:
         """Along each road's shape, or else straight."""

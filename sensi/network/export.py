@@ -27,13 +27,10 @@ def describe(network: Network) -> str:
     ]
     if classes := roads["road_class"][roads["road_class"] != ""].value_counts().head(12).to_dict():
         lines.append(f"Classes: {', '.join(f'{name} ({count:,})' for name, count in classes.items())}")
+    bullet = textwrap.TextWrapper(110, initial_indent="  - ", subsequent_indent="    ", break_on_hyphens=False)
     for kind in ("read", "assumed", "repaired"):
         texts = [note.text for note in network.notes if note.kind == kind] or ["Nothing."]
-        lines += ["", kind.capitalize()]
-        lines += [
-            textwrap.fill(text, 110, initial_indent="  - ", subsequent_indent="    ", break_on_hyphens=False)
-            for text in texts
-        ]
+        lines += ["", kind.capitalize(), *map(bullet.fill, texts)]
     return "\n".join(lines)
 
 
@@ -46,15 +43,14 @@ def write_gmns(network: Network, folder: Path) -> None:
     """The cleaned network. Columns that start with sensi_ hold what GMNS has no place for."""
     roads, turns, lines = network.roads, network.turns, _lines(network)
     lanes = roads["lanes"].clip(lower=1).round().astype(int) if "lanes" in roads else 1
+    wkt = [f"LINESTRING ({', '.join(f'{x!r} {y!r}' for x, y in line.tolist())})" for line in lines or ()]
     links = {
         "link_id": roads.index,
         "name": roads["name"],
         "from_node_id": roads["tail"],
         "to_node_id": roads["head"],
         "directed": 1,
-        "geometry": [f"LINESTRING ({', '.join(f'{x!r} {y!r}' for x, y in line.tolist())})" for line in lines]
-        if lines
-        else "",
+        "geometry": wkt or "",
         "length": roads["length"],
         "facility_type": roads["road_class"],
         "capacity": 3600 * roads["capacity"] / lanes,

@@ -27,7 +27,7 @@ def spans(start: Points, end: Points, geographic: bool) -> Floats:
     if not geographic:
         return np.hypot(across, up)
     across = ((across + 180) % 360 - 180) * np.cos(np.radians((start + end).T[1] / 2))
-    return np.asarray(np.hypot(across, up) * METRES_PER_DEGREE)
+    return np.hypot(across, up) * METRES_PER_DEGREE
 
 
 def line_length(points: Points, geographic: bool) -> float:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from sensi.arrays import Floats
 from sensi.errors import InputError
 from sensi.inputs.units import METRES
 from sensi.network.draft import Draft
@@ -28,21 +29,17 @@ def settle_lengths(draft: Draft, given: float | None, stated: float | None, is_b
     if len(ratios) and ratios.quantile(0.75) - ratios.quantile(0.25) > _SCATTER * ratio:
         ratio = np.nan
     fitting = _fitting_units(ratio, draft)
-    size = (
-        given or (stated if stated in fitting or not fitting else None) or (fitting[0] if len(fitting) == 1 else None)
-    )
+    credible = stated if stated in fitting or not fitting else None
+    size = given or credible or (fitting[0] if len(fitting) == 1 else None)
     if not (has_length & is_bare).any():
         size = given = 1.0
     if size is None:
         doubt = f"it says {_name(stated)}, which its coordinates contradict" if stated else "it doesn't say"
-        raise InputError(
-            f"{draft.source}: the unit of its lengths can't be told: {doubt}. "
-            "Set the option length_unit to m, km, ft or mi."
-        )
+        fix = "Set the option length_unit to m, km, ft or mi."
+        raise InputError(f"{draft.source}: the unit of its lengths can't be told: {doubt}. {fix}")
     if fitting and size not in fitting:
-        draft.note(
-            "assumed", f"Lengths are in {_name(size)}, as given, though the coordinates suggest {_name(fitting[0])}."
-        )
+        text = f"Lengths are in {_name(size)}, as given, though the coordinates suggest {_name(fitting[0])}."
+        draft.note("assumed", text)
     elif not given and stated and size != stated:
         draft.note("repaired", f"The file says {_name(stated)}, but its coordinates show lengths in {_name(size)}.")
     elif not given and not stated:
@@ -84,12 +81,10 @@ def _fitting_units(ratio: float, draft: Draft) -> list[float]:
     return [size for size in METRES.values() if any(low <= ratio * unit / size <= high for unit in coordinate_units)]
 
 
-def _fill_blanks(draft: Draft, measured: np.ndarray) -> None:
+def _fill_blanks(draft: Draft, measured: Floats) -> None:
     is_blank = draft.roads["length"].isna().to_numpy()
     for place in np.flatnonzero(is_blank & np.isnan(measured))[:1]:
-        raise InputError(
-            f"{draft.source}: road {draft.roads.index[place]} has no length, and no coordinates in a known system "
-            "to measure it by. Fill it in, or set the option crs."
-        )
+        fault = f"road {draft.roads.index[place]} has no length, and no coordinates in a known system to measure it by"
+        raise InputError(f"{draft.source}: {fault}. Fill it in, or set the option crs.")
     draft.roads.loc[is_blank, "length"] = measured[is_blank]
     draft.note_roads("assumed", is_blank, "no length, so measured on the map.")

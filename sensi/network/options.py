@@ -1,6 +1,5 @@
 """What a user can say about a network file."""
 
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -13,11 +12,15 @@ from sensi.inputs.units import Flow, Length, Speed, dimension_of, quantity, unit
 PATH_OPTIONS = ("nodes", "flows", "trips", "turns")
 
 
-def _size(unit: Any, dimension: str) -> float:
+def _unit_of(dimension: str) -> BeforeValidator:
     """A unit is a name, or an amount such as `0.01 h`."""
-    if not isinstance(unit, str):
-        raise InputError(f"expected the name of a unit of {dimension}, got {unit!r}.")
-    return quantity(unit, dimension) if dimension_of(unit) else unit_size(unit, dimension)
+
+    def size(unit: Any) -> float:
+        if not isinstance(unit, str):
+            raise InputError(f"expected the name of a unit of {dimension}, got {unit!r}.")
+        return quantity(unit, dimension) if dimension_of(unit) else unit_size(unit, dimension)
+
+    return BeforeValidator(size)
 
 
 _POSITIVE = Field(gt=0)
@@ -25,10 +28,10 @@ _Companion = Path | Literal[False] | None  # None: look beside the network file
 
 
 class ReadOptions(Schema):
-    length_unit: Annotated[float, BeforeValidator(partial(_size, dimension="length")), _POSITIVE] | None = None
-    time_unit: Annotated[float, BeforeValidator(partial(_size, dimension="time")), _POSITIVE] | None = None
-    speed_unit: Annotated[float, BeforeValidator(partial(_size, dimension="speed")), _POSITIVE] | None = None
-    capacity_unit: Annotated[float, BeforeValidator(partial(_size, dimension="flow")), _POSITIVE] | None = None
+    length_unit: Annotated[float, _unit_of("length"), _POSITIVE] | None = None
+    time_unit: Annotated[float, _unit_of("time"), _POSITIVE] | None = None
+    speed_unit: Annotated[float, _unit_of("speed"), _POSITIVE] | None = None
+    capacity_unit: Annotated[float, _unit_of("flow"), _POSITIVE] | None = None
     capacity_per_lane: StrictBool | None = None
     lane_capacity: Annotated[Flow, Field(gt=0, le=2)] | None = None
     free_speed: Annotated[Speed, Field(gt=0, le=100)] | None = None

@@ -52,10 +52,8 @@ def select_roads(network: Network, selector: Any) -> Ints:
             with under(key):
                 chosen = np.intersect1d(chosen, _roads_by(network, key, value))
         return _union([chosen], "road", selector)
-    parts = [
-        select_roads(network, one) if isinstance(one, Mapping) else _roads_named(network, one)
-        for one in _listed(selector)
-    ]
+    listed = _listed(selector)
+    parts = [select_roads(network, one) if isinstance(one, Mapping) else _roads_named(network, one) for one in listed]
     return _union(parts, "road", selector)
 
 
@@ -95,9 +93,8 @@ def _roads_named(network: Network, word: Any) -> Any:
 
 def _roads_by(network: Network, key: str, value: Any) -> Any:
     if key in ("from", "to"):
-        return np.flatnonzero(
-            np.isin(network.tails if key == "from" else network.heads, select_junctions(network, value))
-        )
+        ends = network.tails if key == "from" else network.heads
+        return np.flatnonzero(np.isin(ends, select_junctions(network, value)))
     if key == "ids":
         return select_roads(network, value)
     if key not in ("name", "class"):

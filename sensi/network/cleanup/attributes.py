@@ -84,12 +84,10 @@ def _capacities(draft: Draft, options: ReadOptions, usual: pd.DataFrame) -> None
         capacity = capacity.mask(is_missing, np.fmax(by_class, 1.25 * roads["volume"]))
         if_more = ", or a quarter above the volume if that is more" * bool(roads["volume"].notna().any())
         draft.note_roads("assumed", is_missing, f"the usual capacity of the class{if_more}. See lane_capacity.")
-        around = [
-            roads[end].map(capacity.groupby(roads[other]).sum()) for end, other in (("head", "tail"), ("tail", "head"))
-        ]
-        capacity = capacity.fillna(pd.concat([*around, by_class, 2 * roads["volume"]], axis=1).max(axis=1))
-        draft.note_roads(
-            "repaired", is_unlimited, "a placeholder capacity, replaced by that of the roads that it meets."
-        )
+        ahead = roads["head"].map(capacity.groupby(roads["tail"]).sum())
+        behind = roads["tail"].map(capacity.groupby(roads["head"]).sum())
+        capacity = capacity.fillna(pd.concat([ahead, behind, by_class, 2 * roads["volume"]], axis=1).max(axis=1))
+        text = "a placeholder capacity, replaced by that of the roads that it meets."
+        draft.note_roads("repaired", is_unlimited, text)
     draft.note_roads("assumed", lanes.isna(), "lanes follow from the capacity, at about 1,800 veh/h each.")
     roads["capacity"], roads["lanes"] = capacity, lanes.fillna(np.maximum(1, (capacity / (1800 * PER_HOUR)).round()))

@@ -43,9 +43,8 @@ def clean(draft: Draft, options: ReadOptions) -> Network:
 def _disconnected_parts(draft: Draft, options: ReadOptions) -> None:
     ends, ids = pd.factorize(pd.concat([draft.roads["tail"], draft.roads["head"]]))
     tails, heads = ends.reshape(2, -1)
-    count, parts = csgraph.connected_components(
-        coo_array((np.ones(len(tails)), (tails, heads)), (len(ids),) * 2), False
-    )
+    graph = coo_array((np.ones(len(tails)), (tails, heads)), (len(ids), len(ids)))
+    count, parts = csgraph.connected_components(graph, directed=False)
     is_largest = parts[tails] == np.bincount(parts[tails], draft.roads["length"]).argmax()
     if options.parts == "largest":
         draft.keep(is_largest, "as they aren't joined to the largest part")
@@ -62,8 +61,7 @@ def _network(draft: Draft, turns: pd.DataFrame, merged: dict[str, str]) -> Netwo
         draft.note("assumed", f"{unplaced:,} of {len(points):,} junctions have no coordinates, so maps use a layout.")
         if unplaced == len(points) and draft.points.notna().any(axis=None):
             draft.note_no_effect("The file of nodes has", "no road ends at any of its ids")
-    signals = tuple(typed for junction, typed in junction_id.items() if junction in draft.signals)
-    if signals:
+    if signals := tuple(typed for junction, typed in junction_id.items() if junction in draft.signals):
         draft.note("assumed", f"Traffic signals are ignored, at {len(signals):,} of the junctions. See model.signals.")
     roads = roads.assign(tail=roads["tail"].map(junction_id), head=roads["head"].map(junction_id)).rename(index=road_id)
     turns = turns.assign(from_road=roads.index[turns["source"]], to_road=roads.index[turns["target"]])

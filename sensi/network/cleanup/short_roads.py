@@ -35,7 +35,8 @@ def merge_short_roads(
     kinds = roads.groupby(_ALIKE, sort=False).ngroup().to_numpy()
     heads, tails = roads["head"].to_numpy().copy(), roads["tail"].to_numpy()
     # Where other streets meet, the junction must stay, though no car can turn there.
-    is_bend = roads["head"].map(roads["head"].value_counts()).to_numpy() <= 1 + _has_reverse(roads)
+    has_reverse = pd.MultiIndex.from_arrays([heads, tails]).isin(pd.MultiIndex.from_arrays([tails, heads]))
+    is_bend = roads["head"].map(roads["head"].value_counts()).to_numpy() <= 1 + has_reverse
     lengths, holder = roads["length"].to_numpy().copy(), np.arange(count)
 
     def holder_of(road: int) -> int:
@@ -53,9 +54,8 @@ def merge_short_roads(
 
     holder = np.array([holder_of(road) for road in range(count)])
     stays = holder == np.arange(count)
-    draft.note_roads(
-        "repaired", ~stays, "merged into the road before, as one of them was very short. The ids still work."
-    )
+    text = "merged into the road before, as one of them was very short. The ids still work."
+    draft.note_roads("repaired", ~stays, text)
     merged = dict(zip(roads.index[~stays], roads.index[holder[~stays]], strict=True))
     draft.signals = set(heads[holder[roads["head"].isin(draft.signals).to_numpy()]])
     draft.roads = roads.assign(length=lengths, head=heads)[stays].copy()
@@ -63,27 +63,18 @@ def merge_short_roads(
     return turns.assign(source=place[source], target=place[target])[~is_inner], merged
 
 
-def _has_reverse(roads: pd.DataFrame) -> np.ndarray:
-    return np.asarray(
-        pd.MultiIndex.from_frame(roads[["head", "tail"]]).isin(pd.MultiIndex.from_frame(roads[["tail", "head"]]))
-    )
-
-
 def _join_shapes(draft: Draft, first: str, second: str, junctions: list[str]) -> None:
     if np.isfinite(points := draft.points.reindex(junctions).to_numpy()).all():
-        draft.shapes[first] = np.concatenate(
-            [draft.shapes.get(first, points[:2]), draft.shapes.get(second, points[1:])]
-        )
+        lines = draft.shapes.get(first, points[:2]), draft.shapes.get(second, points[1:])
+        draft.shapes[first] = np.concatenate(lines)
 
 
 def cut_into_cells(draft: Draft, turns: pd.DataFrame, cell_length: float | None) -> None:
     roads, wave = draft.roads, _fastest_wave(draft.roads, turns)
     total, step = roads["length"].sum(), LEAST_STEP
     if cell_length is None and len(roads) > _LARGE_NETWORK_ROADS:
-        affordable = (
-            one for one in _LONGER_STEPS if (one * wave - roads["length"]).clip(lower=0).sum() <= total / 1000
-        )
-        step = next(affordable, step)
+        shortfalls = {one: (one * wave - roads["length"]).clip(lower=0).sum() for one in _LONGER_STEPS}
+        step = next((one for one in _LONGER_STEPS if shortfalls[one] <= total / 1000), step)
     least = np.minimum(step * wave, cell_length or np.inf)
     roads["stated_length"], roads["length"] = roads["length"], np.maximum(roads["length"], least)
     added = roads["length"].sum() - total

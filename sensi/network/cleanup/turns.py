@@ -59,20 +59,15 @@ def open_boundary(draft: Draft, turns: pd.DataFrame) -> None:
 def with_shares(draft: Draft, turns: pd.DataFrame) -> pd.DataFrame:
     """The open turns, with shares from the file's own, else from the column `flow`, else from capacities."""
     roads, source = draft.roads, turns["source"]
-    weight = (
-        roads["capacity"].to_numpy()[turns["target"]]
-        * turns["is_open"]
-        * np.where(turns["is_u_turn"], _U_TURN_WEIGHT, 1)
-    )
+    capacity_ahead = roads["capacity"].to_numpy()[turns["target"]]
+    weight = capacity_ahead * turns["is_open"] * np.where(turns["is_u_turn"], _U_TURN_WEIGHT, 1)
     better = [turns["flow"]] if "flow" in turns else []
     if draft.weights:
         pairs = list(zip(roads.index[source], roads.index[turns["target"]], strict=True))
         better.append(pd.Series([draft.weights.get(pair, 0.0) for pair in pairs], dtype=float))
         if lost := [pair for pair in sorted(draft.weights.keys() - set(pairs)) if draft.weights[pair]]:
-            example = " to ".join(lost[0])
-            draft.note(
-                "repaired", f"{len(lost):,} stated shares are ignored: cars have no such turn, as from {example}."
-            )
+            text = f"{len(lost):,} stated shares are ignored: cars have no such turn, as from {' to '.join(lost[0])}."
+            draft.note("repaired", text)
         if not better[-1].any():
             draft.note_no_effect("The file of turns has", "cars have none of its turns")
     is_known = np.zeros(len(turns), bool)

@@ -59,12 +59,10 @@ def balance_volumes(draft: Draft, turns: pd.DataFrame) -> pd.DataFrame:
     is_plain = ~at.index.isin(draft.terminals | draft.zones)
     is_open = ~is_plain | ((at["in"] - at["out"]).abs() > _IMBALANCE * at.max(axis=1))
     if unbalanced := np.count_nonzero(is_open & is_plain):
-        draft.note(
-            "repaired", f"At {unbalanced:,} junctions the volumes don't balance; the rest enters or leaves there."
-        )
-    leaving, joining = (
-        roads[end].map((1 - through / at[side])[is_open]) for end, side in (("head", "in"), ("tail", "out"))
-    )
+        text = f"At {unbalanced:,} junctions the volumes don't balance; the rest enters or leaves there."
+        draft.note("repaired", text)
+    leaving = roads["head"].map((1 - through / at["in"])[is_open])
+    joining = roads["tail"].map((1 - through / at["out"])[is_open])
     if not (joining * volume).sum() > 0 and draft.zones:
         draft.note("assumed", "The volumes don't show where trips start. For that, give the option trips.")
     else:
@@ -99,20 +97,21 @@ def _note_volumes(draft: Draft, loads: pd.Series) -> None:
 
 def _fit(turns: pd.DataFrame, arriving: Floats, departing: Floats) -> Floats:
     """Iterative proportional fitting on the open turns. What they can't carry goes to all turns, U-turns too."""
-    sides = [(turns["source"].to_numpy(), arriving), (turns["target"].to_numpy(), departing)]
+    source, target = turns["source"].to_numpy(), turns["target"].to_numpy()
     flow = turns["is_open"].to_numpy(np.float64)
 
     def scale(roads: Ints, wanted: Floats) -> Floats:
         total = np.bincount(roads, flow, len(wanted))
-        return np.asarray(np.divide(wanted, total, out=np.zeros_like(wanted), where=total > 1e-200)[roads])
+        return np.divide(wanted, total, out=np.zeros_like(wanted), where=total > 1e-200)[roads]
+
+    def lacking(roads: Ints, wanted: Floats) -> Floats:
+        lack = wanted - np.bincount(roads, flow, len(wanted))
+        return np.where(lack > 1e-9 * wanted, lack, 0.0)[roads]
 
     for _ in range(_FITTING_ROUNDS):
-        for roads, wanted in sides:
-            flow = flow * scale(roads, wanted)
-    flow = flow * np.minimum(1, scale(*sides[0]))
-    lacking = [(wanted - np.bincount(roads, flow, len(wanted)))[roads] for roads, wanted in sides]
-    lacking = [
-        np.where(lack > 1e-9 * wanted[roads], lack, 0.0) for lack, (roads, wanted) in zip(lacking, sides, strict=True)
-    ]
-    room = np.bincount(sides[0][0], lacking[1], len(arriving))[sides[0][0]]
-    return np.asarray(flow + np.divide(lacking[0] * lacking[1], room, out=np.zeros_like(flow), where=room > 0))
+        flow = flow * scale(source, arriving)
+        flow = flow * scale(target, departing)
+    flow = flow * np.minimum(1, scale(source, arriving))
+    unsent, unfilled = lacking(source, arriving), lacking(target, departing)
+    room = np.bincount(source, unfilled, len(arriving))[source]
+    return flow + np.divide(unsent * unfilled, room, out=np.zeros_like(flow), where=room > 0)

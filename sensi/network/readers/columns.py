@@ -10,9 +10,7 @@ from sensi.arrays import Bools, Floats
 from sensi.inputs.tables import CsvFile
 from sensi.network.geometry import Points, parse_line
 
-_FLAGS = dict.fromkeys(["1", "1.0", "true", "t", "yes", "y"], True) | dict.fromkeys(
-    ["0", "0.0", "false", "f", "no", "n"], False
-)
+_TRUE, _FALSE = {"1", "1.0", "true", "t", "yes", "y"}, {"0", "0.0", "false", "f", "no", "n"}
 _CUT_HEADER = 10  # a shapefile cuts names to this many letters
 
 
@@ -54,15 +52,15 @@ def amounts(table: CsvFile, names: Sequence[str], dimension: str = "plain number
 
 def is_bare(table: CsvFile, names: Sequence[str], dimension: str) -> Bools:
     """Which cells hold a number with no unit, there or in the header."""
-    return np.asarray(~np.isnan(numbers(table, names, dimension)) & np.isnan(numbers(table, names, dimension, np.nan)))
+    return ~np.isnan(numbers(table, names, dimension)) & np.isnan(numbers(table, names, dimension, np.nan))
 
 
 def flags(table: CsvFile, names: Sequence[str], default: bool) -> Bools:
     cells = [cell.lower() for cell in texts(table, *names)]
     for row, cell in enumerate(cells):
-        if cell and cell not in _FLAGS:
+        if cell and cell not in _TRUE and cell not in _FALSE:
             raise table.error(row, f"{column_of(table, names)} must be true or false, got '{cell}'.")
-    return np.array([_FLAGS.get(cell, default) for cell in cells], bool)
+    return np.array([cell in _TRUE if cell else default for cell in cells], bool)
 
 
 def lines(roads: Sequence[str], wkt: Sequence[str]) -> dict[str, Points]:

@@ -100,7 +100,7 @@ def _words(text: str) -> set[str]:
     return set(re.findall(r"[\w+]+", text.lower()))
 
 
-def _for_cars(draft: Draft, links: CsvFile, path: Path) -> np.ndarray:
+def _for_cars(draft: Draft, links: CsvFile, path: Path) -> list[bool]:
     cars = set(_CARS)
     if file := beside(path, "use_group"):
         table = read_table(file, ["use_group", "uses"])
@@ -108,9 +108,7 @@ def _for_cars(draft: Draft, links: CsvFile, path: Path) -> np.ndarray:
         for _ in range(min(len(groups), 10)):  # groups may hold groups
             cars |= {name.lower() for name, uses in groups if uses & cars}
     pairs = zip(texts(links, "allowed_uses"), draft.roads["road_class"], strict=True)
-    return np.array(
-        [bool(_words(uses) & cars) if uses else not _NOT_FOR_CARS.search(kind.lower()) for uses, kind in pairs]
-    )
+    return [bool(_words(uses) & cars) if uses else not _NOT_FOR_CARS.search(kind.lower()) for uses, kind in pairs]
 
 
 def _movements(draft: Draft, path: Path, options: ReadOptions) -> None:

@@ -23,11 +23,9 @@ def read_graphml(path: Path, options: ReadOptions) -> Draft:
             element.attrib.pop("id", None)  # of two parallel edges with one id, networkx would keep only the last
             super().add_edge(graph, element, keys)
 
-    text = read_xml(path).decode()
+    text = read_xml(path).decode().replace("<graphml>", f'<graphml xmlns="{Reader.NS_GRAPHML}">')
     try:
-        graph = next(
-            Reader(force_multigraph=True)(string=text.replace("<graphml>", f'<graphml xmlns="{Reader.NS_GRAPHML}">'))
-        )
+        graph = next(Reader(force_multigraph=True)(string=text))
     except (nx.NetworkXError, ValueError, KeyError, StopIteration) as error:
         raise InputError(f"{path} is not a GraphML graph: {error}. Save it again with OSMnx or networkx.") from None
     return read_graph(graph, str(path), options)
@@ -55,9 +53,8 @@ def read_graph(graph: Any, source: str, options: ReadOptions) -> Draft:
     settle_lengths(draft, options.length_unit, 1.0)
     roads = draft.roads
     roads["free_speed"] = (roads.pop("speed_kph") / 3.6).fillna(roads["free_speed"])
-    roads["capacity"] *= (options.capacity_unit or 1 / 3600) * (
-        roads["lanes"].fillna(1) if options.capacity_per_lane else 1
-    )
+    lanes = roads["lanes"].fillna(1) if options.capacity_per_lane else 1
+    roads["capacity"] *= (options.capacity_unit or 1 / 3600) * lanes
     draft.keep(roads.pop("for_cars"), "as cars may not use them")
     draft.add_reverses(draft.roads.pop("two_way"))
     return draft

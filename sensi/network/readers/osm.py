@@ -63,9 +63,8 @@ def read_osm(path: Path, options: ReadOptions) -> Draft:
     draft.signals = signals
     junctions = [node for node, count in uses.items() if count > 1]
     draft.points = points_of(list(map(str, junctions)), *np.array([places[node] for node in junctions]).T)
-    draft.note(
-        "read", f"OpenStreetMap: {len(ways):,} ways for cars. A road's id is WAY#PIECE; WAY alone selects them all."
-    )
+    text = f"OpenStreetMap: {len(ways):,} ways for cars. A road's id is WAY#PIECE; WAY alone selects them all."
+    draft.note("read", text)
     if clipped := sum(len(way.nodes) < 2 or not all(map(places.__contains__, way.nodes)) for way in ways):
         draft.note("repaired", f"{clipped:,} ways lack nodes in this extract; only their known stretches are kept.")
     draft.roads["length"] = draft.measured_lengths()
@@ -84,11 +83,8 @@ def _contents(path: Path) -> tuple[list[_Way], list[_Restriction], dict[int, tup
 
     def objects(kind: Any, only: Any) -> Iterator[Any]:
         processor = osmium.FileProcessor(osmium.io.FileBuffer(data, "pbf" if is_binary else "osm"), kind)
-        return (
-            one
-            for one in (processor.with_filter(only) if only else processor)
-            if (one.type_str(), one.id) not in deleted
-        )
+        found = processor.with_filter(only) if only else processor
+        return (one for one in found if (one.type_str(), one.id) not in deleted)
 
     ways = [
         _Way(way.id, tags, [node.ref for node in way.nodes])
@@ -98,15 +94,13 @@ def _contents(path: Path) -> tuple[list[_Way], list[_Restriction], dict[int, tup
     restrictions = []
     for relation in objects(osmium.osm.RELATION, osmium.filter.KeyFilter("restriction", "restriction:motorcar")):
         if "motorcar" not in relation.tags.get("except", ""):
-            restrictions.append(
-                _Restriction(relation.tags.get("restriction:motorcar") or relation.tags["restriction"], {})
-            )
+            kind = relation.tags.get("restriction:motorcar") or relation.tags["restriction"]
+            restrictions.append(_Restriction(kind, {}))
             for member in relation.members:
                 restrictions[-1].members.setdefault(member.role, []).append((member.type, str(member.ref)))
     needed = {node for way in ways for node in way.nodes}
-    nodes = objects(
-        osmium.osm.NODE, osmium.filter.IdFilter(needed) if len(needed) > 10**5 and min(needed) > 0 else None
-    )
+    only_needed = osmium.filter.IdFilter(needed) if len(needed) > 10**5 and min(needed) > 0 else None
+    nodes = objects(osmium.osm.NODE, only_needed)
     places = {node.id: (node.lon, node.lat) for node in nodes if node.id in needed and node.location.valid()}
     lights = {node.id for node in objects(osmium.osm.NODE, osmium.filter.TagFilter(("highway", "traffic_signals")))}
     return ways, restrictions, places, lights

@@ -17,6 +17,7 @@ from sensi.network.lengths import note_total
 from sensi.network.options import ReadOptions
 
 _CAR = "passenger"
+_TURN_FILE = re.compile(r"turn.*\.xml(\.gz)?$")
 _SHARE_KEYS = ("probability", "ratio", "count")
 
 
@@ -28,9 +29,9 @@ def read_sumo(path: Path, options: ReadOptions) -> Draft:
             copy.flush()
             net = sumolib.net.readNet(copy.name, withFoes=False)
         draft = _draft(net, path)
+    except InputError:
+        raise
     except (KeyError, ValueError, IndexError, TypeError, AttributeError) as error:
-        if isinstance(error, InputError):
-            raise
         raise InputError(f"{path} is not a whole SUMO network ({error!r}). Write it again with netconvert.") from None
     draft.note("read", f"SUMO: {len(draft.roads):,} of {len(net.getEdges()):,} edges have a lane for cars.")
     note_total(draft)
@@ -74,13 +75,10 @@ def _locate(draft: Draft, location: dict[str, str], options: ReadOptions) -> Non
 
 
 def _turn_file(path: Path) -> Path | None:
-    found = [
-        file for file in path.parent.iterdir() if re.search(r"turn.*\.xml(\.gz)?$", file.name.lower()) and file != path
-    ]
+    found = [file for file in path.parent.iterdir() if _TURN_FILE.search(file.name.lower()) and file != path]
     if len(found) > 1:
-        raise InputError(
-            f"{path.parent} has several files of turns. Name one with the option turns, or set it to false."
-        )
+        message = f"{path.parent} has several files of turns. Name one with the option turns, or set it to false."
+        raise InputError(message)
     return found[0] if found else None
 
 
@@ -88,9 +86,8 @@ def _read_turns(path: Path) -> dict[tuple[str, str], float]:
     """Summed over the file's intervals."""
     root = ElementTree.fromstring(read_xml(path))
     relations = [(one.get("from"), one.get("to"), one) for one in root.iter("edgeRelation")]
-    relations += [
-        (source.get("id"), one.get("id"), one) for source in root.iter("fromEdge") for one in source.iter("toEdge")
-    ]
+    for edge in root.iter("fromEdge"):
+        relations += [(edge.get("id"), one.get("id"), one) for one in edge.iter("toEdge")]
     if not relations:
         raise InputError(f"{path} has no edgeRelation or fromEdge. Set the option turns to another file, or to false.")
     weights: dict[tuple[str, str], float] = {}

@@ -45,15 +45,11 @@ def read_table(path: Path, options: ReadOptions) -> Draft:
     if len(bare_flows) and not options.capacity_unit:
         draft.note("assumed", f"Flows with no unit are in veh/{'s' if is_per_second else 'h'}. See capacity_unit.")
     flow_unit = options.capacity_unit or (1.0 if is_per_second else 1 / 3600)
-    table.refuse(
-        is_bare(table, _SPEED, "speed") & (not options.speed_unit and not is_per_second),
-        "a speed needs a unit. Write 'speed (km/h)' in the header, or set speed_unit.",
-    )
+    message = "a speed needs a unit. Write 'speed (km/h)' in the header, or set speed_unit."
+    table.refuse(is_bare(table, _SPEED, "speed") & (not options.speed_unit and not is_per_second), message)
     jam_density = amounts(table, ["jam_density"], "density")
-    table.refuse(
-        is_bare(table, ["jam_density"], "density") & (jam_density > 5),
-        "this jam density can't be per metre. Write 'jam density (veh/km)' in the header.",
-    )
+    message = "this jam density can't be per metre. Write 'jam density (veh/km)' in the header."
+    table.refuse(is_bare(table, ["jam_density"], "density") & (jam_density > 5), message)
     draft.roads = draft.roads.assign(
         **{name: amounts(table, [name], "flow", flow_unit) for name in flows},
         free_speed=amounts(table, _SPEED, "speed", options.speed_unit or 1.0),

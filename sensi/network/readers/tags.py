@@ -17,10 +17,7 @@ _SPEED_UNITS = {"": 1 / 3.6, "mph": 0.44704, "knots": 0.514444}
 def values_of(tag: Any) -> list[str]:
     """A tag's values. Where OSMnx has joined ways, it has a list, or a list written as text."""
     if isinstance(tag, str) and tag.startswith("[") and tag.endswith("]"):
-        return [
-            single or double or bare
-            for single, double, bare in re.findall(r"""'([^']*)'|"([^"]*)"|([^\s,\[\]]+)""", tag)
-        ]
+        return ["".join(groups) for groups in re.findall(r"""'([^']*)'|"([^"]*)"|([^\s,\[\]]+)""", tag)]
     values = tag if isinstance(tag, list | tuple) else [tag]
     return [str(value) for value in values if value is not None and str(value) not in ("", "nan")]
 

@@ -2,12 +2,14 @@
 
 import json
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from sensi.arrays import Floats
 from sensi.errors import InputError
 from sensi.inputs.text import read_text
 from sensi.inputs.units import unit_size
@@ -34,13 +36,11 @@ class _File(NamedTuple):
     lines: list[int]
     rows: list[list[str]]
 
-    def column(self, place: int) -> np.ndarray:
-        try:
+    def column(self, place: int) -> Floats:
+        with suppress(ValueError, IndexError):
             values = np.array([row[place] for row in self.rows], np.float64)
             if np.isfinite(values).all():
                 return values
-        except (ValueError, IndexError):
-            pass
         parsed = pd.to_numeric(pd.Series(["".join(row[place : place + 1]) for row in self.rows]), errors="coerce")
         line = self.lines[int(np.argmin(np.isfinite(parsed)))]
         raise InputError(f"{self.path}, line {line}: column {place + 1} must be a number, with a point for decimals.")
@@ -65,16 +65,15 @@ def _read(path: Path) -> _File:
         elif cells and file.rows:
             raise InputError(f"{path}, line {number}: expected a row of numbers. Start a comment with ~.")
         elif not file.rows and (names := line.strip("~; \t").lower()):
-            file.headers.append(
-                [name.strip() for name in re.split(r"\s*\t\s*" if "\t" in names else r"\s+(?!\()", names)]
-            )
+            separator = r"\s*\t\s*" if "\t" in names else r"\s+(?!\()"
+            file.headers.append([name.strip() for name in re.split(separator, names)])
     return file
 
 
 def read_tntp(path: Path, options: ReadOptions) -> Draft:
     file = _read(path)
-    if not file.rows or (file.count("NUMBER OF LINKS") or len(file.rows)) != len(file.rows):
-        declared = file.count("NUMBER OF LINKS")
+    declared = file.count("NUMBER OF LINKS")
+    if not file.rows or declared not in (0, len(file.rows)):
         raise InputError(f"{path} declares {declared:,} links but holds {len(file.rows):,}. Is it whole?")
     places, said = _columns(file)
     roads = pd.DataFrame({"tail": file.ids(0), "head": file.ids(1)}, [str(k + 1) for k in range(len(file.rows))])
@@ -109,27 +108,24 @@ def _columns(file: _File) -> tuple[dict[str, int], dict[str, str]]:
     places = {name: place for name, place in _USUAL_COLUMNS.items() if place < max(5, width)}
     said = dict.fromkeys(_HEADERS, "")
     for header in file.headers:
-        found = {
-            name: next((place for place, text in enumerate(header) if re.search(pattern, text)), -1)
-            for name, pattern in _HEADERS.items()
-        }
-        said |= {name: f"{said[name]} {header[place]}" for name, place in found.items() if place >= 0}
-        if len(header) == width and min(found["capacity"], found["length"], found["time"]) >= 0:
-            places = {name: place for name, place in found.items() if place >= 0}
+        found: dict[str, int] = {}
+        for name, pattern in _HEADERS.items():
+            for place in [place for place, text in enumerate(header) if re.search(pattern, text)][:1]:
+                found[name], said[name] = place, f"{said[name]} {header[place]}"
+        if len(header) == width and found.keys() >= {"capacity", "length", "time"}:
+            places = found
     return places, said
 
 
 def _unit_in(header: str, dimension: str) -> float | None:
     for unit in re.findall(r"\(([^)]*)\)", header):
-        try:
+        with suppress(InputError):
             return unit_size(unit, dimension)
-        except InputError:
-            continue
     return None
 
 
 def _speeds(
-    draft: Draft, values: dict[str, np.ndarray], said: dict[str, str], unit: float, options: ReadOptions
+    draft: Draft, values: dict[str, Floats], said: dict[str, str], unit: float, options: ReadOptions
 ) -> pd.Series:
     """Length over time. Where the time is 0, the speed column."""
     pace = (draft.roads["length"] / np.where(values["time"] > 0, values["time"], np.nan)).replace(0, np.nan)
@@ -141,17 +137,15 @@ def _speeds(
         seconds = next((size for size in (1.0, 60.0, 3600.0) if 0.6 < implied / size < 1.6), None)
         # A speed column in lengths per unit of time would always seem to say hours.
         if seconds is None or not 2 < pace.median() / seconds < 45:
-            raise InputError(
-                f"{draft.source}: the unit of its free-flow times can't be told. "
-                "Set the option time_unit to s, min or h, or free_speed to one speed for all roads."
-            )
+            fix = "Set the option time_unit to s, min or h, or free_speed to one speed for all roads."
+            raise InputError(f"{draft.source}: the unit of its free-flow times can't be told. {fix}")
         draft.note("assumed", f"Times are in units of {seconds:g} s, judging by the speed column.")
     if speed_unit is None:
         speed_unit = (pace / listed).median() / seconds
     return (pace / seconds).fillna(listed * speed_unit)
 
 
-def _mark_zones(draft: Draft, file: _File, times: np.ndarray) -> None:
+def _mark_zones(draft: Draft, file: _File, times: Floats) -> None:
     roads, count = draft.roads, min(file.count("NUMBER OF ZONES"), 2 * len(file.rows))
     zones = {str(zone + 1) for zone in range(count)}
     touches = (roads["tail"].isin(zones) | roads["head"].isin(zones)).to_numpy()
@@ -193,17 +187,18 @@ def _read_nodes(path: Path) -> pd.DataFrame:
         raise InputError(f"{path} should be GeoJSON points with an 'id'. Or set the option nodes to false.") from None
 
 
-def _read_volumes(path: Path, roads: pd.DataFrame) -> np.ndarray:
+def _read_volumes(path: Path, roads: pd.DataFrame) -> Floats:
     """Parallel links are matched in the order of the files."""
     file = _read(path)
     flows = pd.DataFrame({"tail": file.ids(0), "head": file.ids(1), "volume": file.column(2)})
-    own, listed = (
-        pd.MultiIndex.from_arrays([one["tail"], one["head"], one.groupby(["tail", "head"]).cumcount()])
-        for one in (roads, flows)
-    )
+    own, listed = _link_keys(roads), _link_keys(flows)
     for row in np.flatnonzero(~listed.isin(own))[:1]:
         raise InputError(f"{path}, line {file.lines[row]}: the network has no such link. Is this its flow file?")
-    return np.asarray(flows["volume"].set_axis(listed).reindex(own).to_numpy())
+    return flows["volume"].set_axis(listed).reindex(own).to_numpy()
+
+
+def _link_keys(links: pd.DataFrame) -> pd.MultiIndex:
+    return pd.MultiIndex.from_arrays([links["tail"], links["head"], links.groupby(["tail", "head"]).cumcount()])
 
 
 def _read_trips(path: Path, per_hour: float) -> pd.DataFrame:
