@@ -5,7 +5,7 @@ A method is written NAME or NAME:TARGET, where the target is a metric or a scala
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -58,10 +58,8 @@ def check_methods(
             if target not in targets:
                 raise InputError(f"no metric or output is named '{target}'. {did_you_mean(target, targets)}")
             if grouped and not method.allows_groups:
-                raise InputError(
-                    f"'{text}' can't treat factors as a group. Remove the group of '{grouped}', "
-                    "or choose other methods under analysis.methods."
-                )
+                fix = f"Remove the group of '{grouped}', or choose other methods under analysis.methods."
+                raise InputError(f"'{text}' can't treat factors as a group. {fix}")
     with under("methods"):
         refuse_repeats(list(methods))
 
@@ -79,9 +77,8 @@ def pairs_needed(sample: Sample, methods: Sequence[str], outputs: Collection[str
         with under("methods", place):
             method, target = _parts(text)
             if (replicates := len(method.replicates(sample))) < (fewest := method.fewest_replicates(sample)):
-                raise InputError(
-                    f"'{text}' needs {fewest} {method.replicate_name} or more, got {replicates}. Add some."
-                )
+                message = f"'{text}' needs {fewest} {method.replicate_name} or more, got {replicates}. Add some."
+                raise InputError(message)
             method.check(sample)
             for a, b in (pairs.T for pairs in ([] if target in outputs else method.pairs(sample))):
                 keys.append((np.minimum(a, b) * count + np.maximum(a, b))[a != b])
@@ -106,10 +103,8 @@ def estimate(method: str, sample: Sample, evidence: Evidence, analysis: Analysis
     notes, diagnostics = [], dict(findings.diagnostics)
     if dropped := len(replicates) - len(kept):
         diagnostics["dropped_rows"] = np.array([dropped])
-        notes.append(
-            f"Dropped {dropped:,} of {len(replicates):,} {estimator.replicate_name} because a run in them failed. "
-            "The indices describe only the runs that succeed."
-        )
+        lost = f"{dropped:,} of {len(replicates):,} {estimator.replicate_name} because a run in them failed"
+        notes.append(f"Dropped {lost}. The indices describe only the runs that succeed.")
     if not findings.varies.all():
         diagnostics["no_variation"] = np.where([*findings.varies, findings.varies.any()], np.nan, 1.0)
         notes.append(_no_variation_note(target, times, findings.varies))
@@ -180,16 +175,13 @@ def _index_frame(method: str, findings: Findings, times: Floats) -> pd.DataFrame
     order = {name: place for place, name in enumerate(dict.fromkeys(i.statistic for i in findings.indices))}
     indices = sorted(findings.indices, key=lambda index: order[index.statistic])
     varies = np.append(findings.varies, findings.varies.any())
-    numbers = {
-        name: np.where(varies, [getattr(index, name) for index in indices], np.nan).ravel() + 0.0
-        for name in ("value", "low", "high")
-    }
-    labels = {
-        name: np.array([getattr(index, name) for index in indices], object).repeat(len(varies))
-        for name in ("statistic", "factor")
-    }
-    time = np.tile(np.append(times, np.nan), len(indices))
-    return pd.DataFrame({"method": method, **labels, "time": time, **numbers})
+    columns: dict[str, Any] = {"method": method}
+    for name in ("statistic", "factor"):
+        columns[name] = np.array([getattr(index, name) for index in indices], object).repeat(len(varies))
+    columns["time"] = np.tile(np.append(times, np.nan), len(indices))
+    for name in ("value", "low", "high"):
+        columns[name] = np.where(varies, [getattr(index, name) for index in indices], np.nan).ravel() + 0.0
+    return pd.DataFrame(columns)
 
 
 def _whole_period(frame: pd.DataFrame) -> pd.DataFrame:

@@ -11,9 +11,9 @@ from pydantic import BeforeValidator, ConfigDict, Field, StrictBool, model_valid
 from sensi.arrays import Floats
 from sensi.errors import InputError, did_you_mean, under
 from sensi.inputs.schema import Schema, parse
-from sensi.inputs.units import Number, quantity
+from sensi.inputs.units import Number, is_number, quantity
 from sensi.sensitivity.salib_problem import factor_specs
-from sensi.sensitivity.values import Plain, Whole, identity, is_number, plain, refuse_repeats, whole
+from sensi.sensitivity.values import Plain, Whole, identity, plain, refuse_repeats, whole
 
 LARGEST_EXACT_INTEGER = 2**53
 MOST_IDS = 10_000
@@ -147,7 +147,7 @@ class Factor(Schema):
 class _Between(Factor):
     low: Number
     high: Number
-    bounded: ClassVar[bool] = True
+    bounded = True
 
     def quantile(self, shares: Floats) -> Floats:
         inside = np.clip(self._inverse(shares), self.low, self.high)
@@ -284,7 +284,7 @@ class Integer(_Between):
     high: ExactInteger
     nominal: Whole | None = None
     declared_ordered: StrictBool = Field(default=True, alias="ordered")
-    discrete: ClassVar[bool] = True
+    discrete = True
 
     @property
     def ordered(self) -> bool:
@@ -305,7 +305,7 @@ class Integer(_Between):
             raise InputError(f"a factor may stand for {MOST_IDS:,} ids at most. Narrow it.", ("high",))
 
     def _inverse(self, shares: Floats) -> Floats:
-        return self.low + np.ceil(shares * (self.high - self.low + 1)) - 1
+        return self.low + np.ceil(shares * self.value_count) - 1
 
     def encode(self, value: Any) -> float:
         return float(whole(value))
@@ -408,8 +408,8 @@ class Choice(Factor):
     weights: list[Positive] | None = None
     nominal: Plain = None
     declared_ordered: StrictBool = Field(default=True, alias="ordered")
-    bounded: ClassVar[bool] = True
-    discrete: ClassVar[bool] = True
+    bounded = True
+    discrete = True
 
     @property
     def ordered(self) -> bool:

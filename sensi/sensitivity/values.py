@@ -2,17 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import BeforeValidator
 
 from sensi.errors import InputError
-
-
-def is_number(value: object) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool)
+from sensi.inputs.units import is_number
 
 
 def whole(value: Any) -> int:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import ClassVar, Literal, Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -32,12 +32,11 @@ class Fast(Sampled):
     type: Literal["fast"] = "fast"
     harmonics: Whole = Field(default=4, ge=2)
 
-    default_methods: ClassVar[tuple[str, ...]] = ("fast",)
+    default_methods = ("fast",)
 
     @model_validator(mode="after")
     def _resolves_the_harmonics(self) -> Self:
-        if self.samples <= 4 * self.harmonics**2:
-            least = 4 * self.harmonics**2 + 1
+        if self.samples < (least := 4 * self.harmonics**2 + 1):
             raise InputError(f"{self.harmonics} harmonics need {least} samples or more.", ("samples",))
         return self
 
@@ -70,7 +69,5 @@ class Fast(Sampled):
         With 65 samples some factors share a frequency ... Raise samples to 129 or more.
         """
         if self.samples < (enough := 4 * self.harmonics**2 * (factors - 1) + 1):
-            yield (
-                f"With {self.samples} samples some factors share a frequency and move together, which biases "
-                f"the indices. Raise samples to {enough:,} or more."
-            )
+            fault = "some factors share a frequency and move together, which biases the indices"
+            yield f"With {self.samples} samples {fault}. Raise samples to {enough:,} or more."

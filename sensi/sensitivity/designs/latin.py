@@ -1,7 +1,7 @@
 """Latin hypercubes that stay Latin, and keep their rows, when `samples` doubles."""
 
 from pathlib import Path
-from typing import ClassVar, Literal
+from typing import Literal
 
 import numpy as np
 from pydantic import Field
@@ -31,7 +31,7 @@ class Latin(Sampled):
     type: Literal["latin"] = "latin"
     correlation: dict[str, dict[str, Number]] = Field(default_factory=dict)
 
-    default_methods: ClassVar[tuple[str, ...]] = ("transport", "correlation")
+    default_methods = ("transport", "correlation")
 
     def lay_out(self, factors: Factors, folder: Path) -> Sample:
         check_size(self.samples, factors, "samples")
@@ -77,7 +77,7 @@ class RbdFast(Sampled):
     type: Literal["rbd_fast"] = "rbd_fast"
     harmonics: Whole = Field(default=10, ge=1)
 
-    default_methods: ClassVar[tuple[str, ...]] = ("rbd_fast",)
+    default_methods = ("rbd_fast",)
 
     def lay_out(self, factors: Factors, folder: Path) -> Sample:
         check_size(self.samples, factors, "samples")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import ClassVar, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,7 +38,7 @@ class Morris(Sampled):
     levels: Whole = Field(default=4, ge=2, le=10_000)
     candidates: Whole | None = Field(default=None, le=1000)
 
-    default_methods: ClassVar[tuple[str, ...]] = ("screening", "morris")
+    default_methods = ("screening", "morris")
 
     @model_validator(mode="after")
     def _valid(self) -> Self:
@@ -58,8 +58,7 @@ class Morris(Sampled):
     def lay_out(self, factors: Factors, folder: Path) -> Sample:
         groups = list(groups_of(factors).values())
         check_size((self.candidates or self.samples) * (len(groups) + 1), factors, "samples")
-        grid = self._grid(factors)
-        walks = self._walks(factors)
+        grid, walks = self._grid(factors), self._walks(factors)
         moves = np.diff(walks[:, :, [columns[0] for columns in groups]], axis=1)
         steps, signs = np.abs(moves).argmax(axis=1), np.sign(moves.sum(axis=1))
         return collect(self, factors, grid[np.arange(len(factors)), walks], steps=steps, signs=signs)
@@ -105,11 +104,8 @@ class Morris(Sampled):
                     break
 
     def redrawn(self, sample: Sample) -> dict[str, Ints]:
-        replicates, steps = sample.replicates(), sample.layout["steps"]
-        return {
-            name: np.take_along_axis(replicates, step[:, None] + [0, 1], axis=1)
-            for name, step in zip(sample.groups, steps.T, strict=True)
-        }
+        replicates, steps = sample.replicates(), zip(sample.groups, sample.layout["steps"].T, strict=True)
+        return {name: np.take_along_axis(replicates, step[:, None] + [0, 1], axis=1) for name, step in steps}
 
     def check_order(self, sample: Sample) -> None:
         for columns, pairs in zip(sample.groups.values(), sample.redrawn().values(), strict=True):

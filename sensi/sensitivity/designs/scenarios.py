@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, ClassVar, Literal
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import ConfigDict, Field
@@ -29,8 +29,8 @@ class Scenarios(Design):
     type: Literal["scenarios"] = "scenarios"
     scenarios: dict[str, dict[str, Plain]] = Field(min_length=1)
 
-    default_methods: ClassVar[tuple[str, ...]] = ("scenarios",)
-    is_drawn: ClassVar[bool] = False
+    default_methods = ("scenarios",)
+    is_drawn = False
 
     def extra_values(self) -> dict[str, list[Any]]:
         values: dict[str, list[Any]] = {}

@@ -1,7 +1,7 @@
 """Saltelli's design: per sample, the runs A, each AB_i, each BA_i for second order, and B."""
 
 from pathlib import Path
-from typing import ClassVar, Literal
+from typing import Literal
 
 import numpy as np
 from pydantic import StrictBool
@@ -34,7 +34,7 @@ class Sobol(Sampled):
     type: Literal["sobol"] = "sobol"
     second_order: StrictBool = False
 
-    default_methods: ClassVar[tuple[str, ...]] = ("wasserstein", "sobol")
+    default_methods = ("wasserstein", "sobol")
 
     def lay_out(self, factors: Factors, folder: Path) -> Sample:
         if len(factors) > _MOST_FACTORS:

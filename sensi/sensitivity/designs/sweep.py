@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from decimal import Decimal
 from pathlib import Path
-from typing import Any, ClassVar, Literal
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field, field_validator
@@ -59,8 +59,8 @@ class Sweep(Design):
     values: dict[str, Plain] | None = Field(default=None, min_length=1)
     levels: Whole = Field(default=5, ge=2, le=MAX_RUNS)
 
-    default_methods: ClassVar[tuple[str, ...]] = ("sweep",)
-    is_drawn: ClassVar[bool] = False
+    default_methods = ("sweep",)
+    is_drawn = False
 
     @field_validator("values")
     @classmethod
@@ -75,10 +75,8 @@ class Sweep(Design):
 
     def lay_out(self, factors: Factors, folder: Path) -> Sample:
         with under("values"):
-            swept = {
-                column_of(name, factors): _encoded(name, values, factors[name])
-                for name, values in self.extra_values().items()
-            }
+            given = self.extra_values()
+            swept = {column_of(name, factors): _encoded(name, given[name], factors[name]) for name in given}
         if not swept:
             check_size(self.levels * sum(not law.discrete for law in factors.values()), factors, "levels")
             swept = dict(enumerate(map(self._other_codes, factors.values())))

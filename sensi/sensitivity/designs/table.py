@@ -3,7 +3,7 @@
 import json
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BeforeValidator, Field
@@ -35,7 +35,7 @@ class Table(Design):
     path: Annotated[str, BeforeValidator(lambda path: str(path) if isinstance(path, Path) else path)]
     nominal_row: Whole | None = Field(default=None, ge=1)
 
-    default_methods: ClassVar[tuple[str, ...]] = ("transport", "correlation")
+    default_methods = ("transport", "correlation")
 
     def lay_out(self, factors: Factors, folder: Path) -> Sample:
         with under("path"):
@@ -72,8 +72,7 @@ def _codes(table: CsvFile, header: str, factor: Factor) -> Floats:
     low, high = factor.bounds()
     slack = 1e-12 * (high - low)  # a change of units may round a value off its bound
     for row in np.flatnonzero((numbers < low - slack) | (numbers > high + slack))[:1]:
-        message = f"{header} is {numbers[row]:g}, outside {low:g} to {high:g}. Widen the factor's range."
-        raise table.error(row, message)
+        raise table.error(row, f"{header} is {numbers[row]:g}, outside {low:g} to {high:g}. Widen the factor's range.")
     for row in np.flatnonzero(factor.discrete & (numbers % 1 != 0))[:1]:
         raise table.error(row, f"{header} must be a whole number, got {numbers[row]:g}.")
     return numbers.clip(low, high)

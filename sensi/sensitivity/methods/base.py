@@ -145,10 +145,8 @@ class Method:
 
 def check_all_pairs(runs: Ints) -> None:
     if (count := len(runs) * (len(runs) - 1) // 2) > MAX_PAIRS:
-        raise InputError(
-            f"all pairs of {len(runs):,} runs are {count:,}, and the limit is {MAX_PAIRS:,}. "
-            "Use fewer runs, or a method that needs no pairs, such as pawn."
-        )
+        fix = "Use fewer runs, or a method that needs no pairs, such as pawn."
+        raise InputError(f"all pairs of {len(runs):,} runs are {count:,}, and the limit is {MAX_PAIRS:,}. {fix}")
 
 
 def all_pairs(runs: Ints) -> Ints:

@@ -113,11 +113,8 @@ def _inputs(case: Case) -> list[Input]:
 
 
 def _sample_notes(case: Case, inputs: list[Input]) -> list[str]:
-    notes = [
-        f"'{name}' has the same value in every row, so these runs can't show its effect."
-        for name, one in zip(case.sample.groups, inputs, strict=True)
-        if set(one.levels) == {1}
-    ]
+    constant = [name for name, one in zip(case.sample.groups, inputs, strict=True) if set(one.levels) == {1}]
+    notes = [f"'{name}' has the same value in every row, so these runs can't show its effect." for name in constant]
     if dependent := dependent_factors(case.sample):
         notes.append(f"{dependent} are correlated, so the index of each includes what it shares with others.")
     return notes

@@ -1,7 +1,5 @@
 """Random balance designs on one number per run: the values of `SALib.analyze.rbd_fast`."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from sensi.arrays import Floats
@@ -23,18 +21,12 @@ class RbdFastIndices(GivenData):
 
     def check(self, sample: Sample) -> None:
         if dependent := dependent_factors(sample):
-            raise InputError(
-                f"rbd_fast needs independent factors, but {dependent} are correlated. "
-                "Use transport, correlation, delta or pawn."
-            )
+            fix = "Use transport, correlation, delta or pawn."
+            raise InputError(f"rbd_fast needs independent factors, but {dependent} are correlated. {fix}")
 
     def scorer(self, case: Case) -> Scorer:
         harmonics = _harmonics(case.sample)
-
-        def score(y: Floats, inputs: Iterator[Input]) -> Floats:
-            return np.array([[_first_order(one, y, harmonics)] for one in inputs])
-
-        return scalar_scorer(case, score)
+        return scalar_scorer(case, lambda y, inputs: np.array([[_first_order(one, y, harmonics)] for one in inputs]))
 
     def plausible(self, case: Case, value: Floats, floor: Floats) -> tuple[Floats, Floats]:
         # The noise is subtracted already. A step keeps about 0.4 / harmonics of its variance in higher ones.
