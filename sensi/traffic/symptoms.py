@@ -82,7 +82,7 @@ class Examination:
             return np.zeros_like(arrived)
         scale = (arrived[:, own > 0] / own[own > 0]).min(axis=1, keepdims=True)
         volumes = scale * np.nan_to_num(roads["volume"].to_numpy(float))
-        return np.asarray(np.maximum(volumes - self._diagrams.capacity * self._period, 0))
+        return np.maximum(volumes - self._diagrams.capacity * self._period, 0)
 
 
 def _summed(amounts: Floats, whole: Floats) -> Floats:

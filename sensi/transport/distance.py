@@ -129,10 +129,8 @@ def wasserstein(
     try:
         shape = np.broadcast_shapes(a.shape[:-1], b.shape[:-1])
     except ValueError:
-        raise InputError(
-            f"Fields of shapes {a.shape} and {b.shape} don't broadcast. Give them the same shape, "
-            "or make one a single field."
-        ) from None
+        fix = "Give them the same shape, or make one a single field."
+        raise InputError(f"Fields of shapes {a.shape} and {b.shape} don't broadcast. {fix}") from None
     settings = repr((solver, reservoir, price))
     known, transport = _prepared.get(network, (None, None))
     if transport is None or known != settings:
@@ -143,12 +141,9 @@ def wasserstein(
 
     # Rows, and not fields, are broadcast. The last axis is a series only where both have it in full.
     times = shape[-1] if shape and a.shape[-2:] == b.shape[-2:] else 1
-    cost = transport.between(
-        a.reshape(-1, times, a.shape[-1]),
-        b.reshape(-1, times, b.shape[-1]),
-        _rows(a.shape[:-1], shape, times),
-        _rows(b.shape[:-1], shape, times),
-    ).cost
+    rows_a, rows_b = _rows(a.shape[:-1], shape, times), _rows(b.shape[:-1], shape, times)
+    a, b = a.reshape(-1, times, a.shape[-1]), b.reshape(-1, times, b.shape[-1])
+    cost = transport.between(a, b, rows_a, rows_b).cost
     return cost.reshape(shape) if shape else float(cost[0, 0])
 
 

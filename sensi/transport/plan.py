@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +9,7 @@ from scipy.sparse import coo_array, csc_array, csgraph, csr_array
 
 from sensi.arrays import Floats, Ints
 from sensi.errors import InputError, StudyError
+from sensi.inputs.units import is_number
 from sensi.network.network import Network
 from sensi.transport.paths import parts_of, undirected
 from sensi.transport.problem import densities
@@ -50,7 +50,7 @@ def transport_plan(network: Network, a: ArrayLike, b: ArrayLike, p: float = 1) -
     >>> print(round(found.distance, 9), found.plan.toarray()[0, 5].round(9))
     0.05 0.1
     """
-    if isinstance(p, bool) or not isinstance(p, Real) or not 1 <= float(p) < math.inf:
+    if not is_number(p) or not 1 <= float(p) < math.inf:
         raise InputError(f"The power p must be a finite number of 1 or more, not {p!r}.")
     supply, demand = _masses(network, a, "a"), _masses(network, b, "b")
     sources, sinks = np.flatnonzero(supply), np.flatnonzero(demand)
@@ -101,10 +101,9 @@ def _check_balance(network: Network, parts: Ints, supply: Floats, demand: Floats
     for part in np.flatnonzero(np.abs(given - taken) > _MASS_TOLERANCE * np.maximum(given, taken)):
         road = network.roads.index[np.argmax(parts[network.cell_starts[:-1]] == part)]
         where = f" on the roads connected to road {road}" if np.ptp(parts) else ""
-        raise InputError(
-            f"A plan needs equal masses, but a holds {given[part]:.12g} vehicles and b {taken[part]:.12g}{where}. "
-            "Scale one to the other, or use sensi.wasserstein, which takes unequal masses."
-        )
+        held = f"a holds {given[part]:.12g} vehicles and b {taken[part]:.12g}{where}"
+        fix = "Scale one to the other, or use sensi.wasserstein, which takes unequal masses."
+        raise InputError(f"A plan needs equal masses, but {held}. {fix}")
 
 
 def _cell_graph(network: Network) -> csr_array:
@@ -112,12 +111,10 @@ def _cell_graph(network: Network) -> csr_array:
     lengths, first, last = network.cell_lengths, network.cell_starts[:-1], network.cell_starts[1:] - 1
     cells = len(lengths)
     inner = np.delete(np.arange(cells), last)
-    return undirected(
-        np.concatenate([inner, first, last]),
-        np.concatenate([inner + 1, cells + network.tails, cells + network.heads]),
-        np.concatenate([lengths[inner], lengths[first] / 2, lengths[last] / 2]),
-        cells + len(network.junctions),
-    )
+    tails = np.concatenate([inner, first, last])
+    heads = np.concatenate([inner + 1, cells + network.tails, cells + network.heads])
+    spans = np.concatenate([lengths[inner], lengths[first] / 2, lengths[last] / 2])
+    return undirected(tails, heads, spans, cells + len(network.junctions))
 
 
 def _lengths(graph: csr_array, rows: Ints, columns: Ints) -> Floats:

@@ -1,7 +1,6 @@
 """The checked data of a transport problem: the fields, the roads, and where the roads meet the reservoir."""
 
 import math
-from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from sensi.arrays import Bools, Floats, Indices, Ints
 from sensi.errors import InputError, did_you_mean
+from sensi.inputs.units import is_number
 from sensi.network.network import Network
 from sensi.transport.paths import diameter, distances_from, parts_of, undirected
 
@@ -47,10 +47,8 @@ def densities(network: Network, values: ArrayLike, name: str) -> Floats:
         raise InputError(f"Field {name} must be an array of real numbers, one density per cell.") from None
     cells = int(network.cell_starts[-1])
     if array.shape[-1:] != (cells,):
-        raise InputError(
-            f"Field {name} has shape {array.shape}, but the network has {cells:,} cells. "
-            "Give one density per cell along the last axis."
-        )
+        fix = "Give one density per cell along the last axis."
+        raise InputError(f"Field {name} has shape {array.shape}, but the network has {cells:,} cells. {fix}")
     if np.ma.is_masked(values):
         raise InputError(f"Field {name} has masked cells. Give a density for every cell.")
     lowest, highest = array.min(initial=0.0), array.max(initial=0.0)
@@ -58,10 +56,8 @@ def densities(network: Network, values: ArrayLike, name: str) -> Floats:
         is_bad = ~np.isfinite(array) if not np.isfinite([lowest, highest]).all() else array == lowest
         place = tuple(np.argwhere(is_bad)[0].tolist())
         road = network.roads.index[np.searchsorted(network.cell_starts, place[-1], side="right") - 1]
-        raise InputError(
-            f"Field {name} is {array[place]:g} at {list(place)}, on road {road}. "
-            "Densities must be finite and not negative."
-        )
+        rule = "Densities must be finite and not negative."
+        raise InputError(f"Field {name} is {array[place]:g} at {list(place)}, on road {road}. {rule}")
     return array
 
 
@@ -99,14 +95,11 @@ def _resolve(network: Network, kind: str) -> str:
 
 
 def _checked(price: Any, total_length: float) -> float:
-    if isinstance(price, bool) or not isinstance(price, Real) or not 0 <= float(price) < math.inf:
+    if not is_number(price) or not 0 <= float(price) < math.inf:
         raise InputError(f"The price must be a length of 0 or more, not {price!r}.", ("price",))
-    if float(price) > _MAX_PRICE * total_length:
-        raise InputError(
-            f"A price above {_MAX_PRICE * total_length:.3g} would hide all transport in rounding. "
-            "Lower it, or leave it out for half the network's diameter.",
-            ("price",),
-        )
+    if float(price) > (highest := _MAX_PRICE * total_length):
+        fix = "Lower it, or leave it out for half the network's diameter."
+        raise InputError(f"A price above {highest:.3g} would hide all transport in rounding. {fix}", ("price",))
     return float(price)
 
 

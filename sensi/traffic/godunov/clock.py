@@ -32,18 +32,12 @@ def choose_step(asked: Any, stable: Floats, network: Network, ranges: Ranges, du
     if step > largest * (1 + ROUNDING):
         unit = 10.0 ** (math.floor(math.log10(largest)) - 3)
         shown = math.floor(largest / unit * (1 + ROUNDING / 2)) * unit
-        raise InputError(
-            f"{step:g} is unstable on road {road}. The largest stable step over the factors' ranges is "
-            f"{shown:.4g}. Use that, or leave time_step out.",
-            key,
-        )
+        fix = f"The largest stable step over the factors' ranges is {shown:.4g}. Use that, or leave time_step out."
+        raise InputError(f"{step:g} is unstable on road {road}. {fix}", key)
     if duration > MAX_STEPS * step:
         cause = "Raise time_step" if key else f"Road {road} sets the step: lengthen its cells, narrow the factors"
-        raise InputError(
-            f"reaching time {duration:g} in steps of {step:.3g} takes more than {MAX_STEPS:,} steps. "
-            f"{cause}, or stop earlier.",
-            key,
-        )
+        fault = f"reaching time {duration:g} in steps of {step:.3g} takes more than {MAX_STEPS:,} steps"
+        raise InputError(f"{fault}. {cause}, or stop earlier.", key)
     return step
 
 

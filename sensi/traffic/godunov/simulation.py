@@ -13,7 +13,7 @@ from sensi.traffic.godunov.packed import VECTOR_WIDTH, blank, pack, unpack
 from sensi.traffic.groups import Groups
 from sensi.traffic.scenario.events import cell_capacities, diverted, open_shares
 from sensi.traffic.scenario.roads import Diagrams
-from sensi.traffic.scenario.rules import applying
+from sensi.traffic.scenario.rules import Step, applying
 from sensi.traffic.scenario.scenario import Scenario
 from sensi.traffic.scenario.signals import green_windows
 from sensi.traffic.scenario.values import Runs
@@ -53,10 +53,8 @@ class Simulation:
     def run(self, steps: packed.Steps, fields: Floats, outputs: Floats) -> Floats:
         """Fill `fields` and `outputs`, which are (run, time, ...), and give the symptoms (run, symptom, item)."""
         runs, wiring, last = self._runs, self._numbering.wiring, steps.starts.size - 1
-        closing, cutting = (
-            steps_at((time for event, _ in events for time in event.window(runs)), steps)
-            for events in (self._closures, self._incidents)
-        )
+        closing = steps_at((time for event, _ in self._closures for time in event.window(runs)), steps)
+        cutting = steps_at((time for event, _ in self._incidents for time in event.window(runs)), steps)
         arriving = closing | steps_at(self._scenario.demand.changes(runs), steps)
         tallies = kernel.Tallies(*(blank(len(runs), kernel.STEPS_PER_PASS) for _ in kernel.Tallies._fields))
         per_run = self._cell_diagrams, self._controls, self._lights, self._state, tallies
@@ -136,7 +134,7 @@ class Simulation:
         state.green[:] = 1.0
         return state
 
-    def _close(self, step: tuple[float, float]) -> None:
+    def _close(self, step: Step) -> None:
         network, numbering, state, controls = self._network, self._numbering, self._state, self._controls
         self._open_share = open_shares(self._closures, self._runs, numbering.roads.size, step)
         pack(self._open_share[:, numbering.roads], controls.open_share)
@@ -152,7 +150,7 @@ class Simulation:
             turning = diverted(turning, turning, turn_open_share, turns)
         pack(numbering.shares(turning), controls.share)
 
-    def _cut(self, step: tuple[float, float]) -> None:
+    def _cut(self, step: Step) -> None:
         network, numbering = self._network, self._numbering
         at_tail = at_head = self._diagrams.capacity
         if self._marks.special.any():
@@ -163,7 +161,7 @@ class Simulation:
         ratios = np.maximum(before / np.maximum(after, 1e-100), 1.0)
         pack(numbering.widening(ratios), self._controls.widening)
 
-    def _set_demand(self, step: tuple[float, float]) -> None:
+    def _set_demand(self, step: Step) -> None:
         entries = self._scenario.demand.entries[self._numbering.entries]
         flows = self._scenario.demand.of(self._runs, step)[:, self._numbering.entries]
         open_share, junctions = self._open_share[:, entries], self._network.tails[entries]

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from sensi.arrays import Floats, Ints
+from sensi.arrays import Bools, Floats, Ints
 from sensi.traffic.scenario.rules import Scope
 from sensi.traffic.scenario.values import Ranges, Runs
 
@@ -21,6 +21,7 @@ _MOST_NUMBERS = 10_000_000
 _NUMBERS_AT_ONCE = 500_000
 
 JointFactor = dict[str, Sequence[Any]]  # factors that move together, with the values that each takes
+_Corners = Iterable[Sequence[int]]  # each has a level per joint factor
 
 
 def at_corners(
@@ -35,7 +36,7 @@ def at_corners(
     yield (central := measure(Runs([nominal])))
     at_once = max(1, _NUMBERS_AT_ONCE // max(1, central.size))
 
-    def measured(corners: Iterable[Sequence[int]]) -> Iterator[Floats]:
+    def measured(corners: _Corners) -> Iterator[Floats]:
         runs = (_run(joints, corner) for corner in corners)
         while some := list(itertools.islice(runs, at_once)):
             yield measure(Runs(some))
@@ -56,7 +57,7 @@ def _joint_factors(reach: Iterable[tuple[Scope, Ints]], roads: int) -> list[Join
             levels[name] = max(levels.get(name, ()), values, key=len)
             acts_on.setdefault(name, []).append(some_roads)
     joints: list[JointFactor] = []
-    taken: list[np.ndarray] = []
+    taken: list[Bools] = []
     for name, parts in acts_on.items():
         own = np.concatenate(parts)
         free = next((index for index, theirs in enumerate(taken) if not theirs[own].any()), len(joints))
@@ -76,9 +77,7 @@ def _run(joints: list[JointFactor], corner: Sequence[int]) -> Mapping[str, Any]:
     }
 
 
-def _promising_corners(
-    sizes: list[int], measured: Callable[[Iterable[Sequence[int]]], Iterator[Floats]]
-) -> list[list[int]]:
+def _promising_corners(sizes: list[int], measured: Callable[[_Corners], Iterator[Floats]]) -> list[list[int]]:
     """Move one joint factor at a time to see which way it pushes each quantity; then push with all of them."""
     corners = []
     for base in ([0] * len(sizes), [size - 1 for size in sizes]):

@@ -12,7 +12,17 @@ import pandas as pd
 from sensi.arrays import Floats, Ints
 from sensi.errors import InputError, some_of, under
 from sensi.inputs.tables import CsvFile
-from sensi.traffic.scenario.rules import MAX_BARE_FLOW, Reader, Rule, Source, applying, covered, overwrite, read_rules
+from sensi.traffic.scenario.rules import (
+    MAX_BARE_FLOW,
+    Reader,
+    Rule,
+    Source,
+    Step,
+    applying,
+    covered,
+    overwrite,
+    read_rules,
+)
 from sensi.traffic.scenario.values import PLAIN, Runs, Value
 
 
@@ -131,7 +141,7 @@ class DemandRules:
             if isinstance(rule.flow, _Schedule):
                 yield rule.flow.start
 
-    def of(self, runs: Runs, step: tuple[float, float]) -> Floats:
+    def of(self, runs: Runs, step: Step) -> Floats:
         """Mean flows (run, entry) during a step."""
         flows = np.tile(self._own, (len(runs), 1))
         for rule, mask in applying(self._rules, runs):
@@ -146,7 +156,7 @@ class DemandRules:
         return flows
 
 
-def _level(profile: list[tuple[Value, Value]], runs: Runs, step: tuple[float, float]) -> Any:
+def _level(profile: list[tuple[Value, Value]], runs: Runs, step: Step) -> Any:
     if not profile:
         return 1.0
     never = Value.fixed(math.inf)

@@ -6,7 +6,8 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from sensi.arrays import Floats
-from sensi.errors import did_you_mean
+from sensi.errors import under
+from sensi.inputs.schema import type_of
 from sensi.traffic.scenario.rules import Reader, Rule
 from sensi.traffic.scenario.values import Runs, Value
 
@@ -74,17 +75,16 @@ class GreenshieldsDiagram(TriangularDiagram):
 DIAGRAMS = {"triangular": TriangularDiagram, "trapezoidal": TrapezoidalDiagram, "greenshields": GreenshieldsDiagram}
 
 
+def _parameter(reader: Reader, name: str) -> Value:
+    if name.endswith("density"):
+        return reader.density(name, ends=False)
+    return reader.number(name, "flow").within(0, ends=False)
+
+
 def read_diagram(reader: Reader) -> list[TriangularDiagram]:
-    kind = reader.data.get("type", "triangular")
-    if not isinstance(kind, str) or kind not in DIAGRAMS:
-        raise reader.error(f"unknown type {kind!r}. {did_you_mean(kind, DIAGRAMS)}", "type")
-    diagram = DIAGRAMS[kind]
+    with under(*reader.key):
+        diagram = DIAGRAMS[type_of({"type": "triangular", **reader.data}, DIAGRAMS)]
     reader.allow("type", *diagram.optional, *diagram.required)
-    given = {
-        name: reader.density(name, ends=False)
-        if name.endswith("density")
-        else reader.number(name, "flow").within(0, ends=False)
-        for name in (*diagram.optional, *diagram.required)
-        if name in reader or name in diagram.required
-    }
+    given = {name: _parameter(reader, name) for name in diagram.optional if name in reader}
+    given |= {name: _parameter(reader, name) for name in diagram.required}
     return [diagram(reader.scope(), given)]

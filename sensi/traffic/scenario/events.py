@@ -9,7 +9,7 @@ import numpy as np
 from sensi.arrays import Bools, Floats, Ints
 from sensi.traffic.groups import Groups, ranges_of
 from sensi.traffic.scenario.initial import in_cells
-from sensi.traffic.scenario.rules import Reader, Rule, covered
+from sensi.traffic.scenario.rules import Reader, Rule, Step, covered
 from sensi.traffic.scenario.values import Runs, Value
 
 _TIMING = ("start", "end", "duration")
@@ -64,7 +64,7 @@ def read_incident(reader: Reader) -> list[Incident]:
     return [Incident(reader.scope(), roads, *timing, span, remaining)]
 
 
-def open_shares(closures: Sequence[tuple[Event, Bools]], runs: Runs, roads: int, step: tuple[float, float]) -> Floats:
+def open_shares(closures: Sequence[tuple[Event, Bools]], runs: Runs, roads: int, step: Step) -> Floats:
     """(run, road): the share of the step for which each road is open."""
     open_share = np.ones((len(runs), roads))
     for closure, mask in closures:
@@ -86,11 +86,7 @@ def diverted(amounts: Floats, weights: Floats, open_share: Floats, groups: Group
 
 
 def cell_capacities(
-    incidents: Sequence[tuple[Incident, Bools]],
-    runs: Runs,
-    capacity: Floats,
-    cell_starts: Ints,
-    step: tuple[float, float],
+    incidents: Sequence[tuple[Incident, Bools]], runs: Runs, capacity: Floats, cell_starts: Ints, step: Step
 ) -> Floats:
     """(run, cell). A bottleneck holds traffic back however short it is, so it takes every cell that it touches."""
     cells = np.diff(cell_starts)

@@ -55,11 +55,8 @@ def _read_rule(reader: Reader, least_jam: Floats) -> Iterator[_DensityRule]:
     value, span = reader.density("density"), reader.span() if "span" in reader else None
     if value.dimension == "density" and roads.size and value.high > least_jam[roads].min() * (1 + 1e-12):
         road = roads[least_jam[roads].argmin()]
-        raise reader.error(
-            f"{value.high * 1000:g} veh/km is above the jam density of road {reader.network.roads.index[road]}, "
-            f"{least_jam[road] * 1000:g} veh/km.",
-            "density",
-        )
+        jam = f"the jam density of road {reader.network.roads.index[road]}, {least_jam[road] * 1000:g} veh/km"
+        raise reader.error(f"{value.high * 1000:g} veh/km is above {jam}.", "density")
     yield _DensityRule(reader.scope(), roads, span, value, value.dimension == "density")
 
 
@@ -72,10 +69,8 @@ def _rows(table: CsvFile, reader: Reader, least_jam: Floats) -> tuple[pd.DataFra
     hint = "" if absolute else " A bare density is a fraction of it; or head the column 'density (veh/km)'."
     limit = least_jam[roads] * (1 + 1e-12) if absolute else 1
     table.refuse(density > limit, f"this is above the road's jam density.{hint}")
-    start, end = (
-        table.numbers(name, default=whole) if name in table else np.full(len(table), whole)
-        for name, whole in (("start", 0.0), ("end", 1.0))
-    )
+    start = table.numbers("start", default=0.0) if "start" in table else np.zeros(len(table))
+    end = table.numbers("end", default=1.0) if "end" in table else np.ones(len(table))
     message = "start and end are fractions of the road's length, with 0 <= start <= end <= 1."
     table.refuse((start < 0) | (start > end) | (end > 1), message)
     rows = pd.DataFrame({"id": table.text("road"), "road": roads, "start": start, "end": end, "density": density})
@@ -100,14 +95,7 @@ class InitialRules:
     def of(self, runs: Runs, jam_density: Floats) -> Floats:
         """Fractions of jam density (run, cell), or (1, cell) if all runs start alike."""
         runs = runs if self._varies else Runs([{}])
-        spans = {
-            rule: [
-                self._cell_starts[rule.roads] + in_cells(_per_road(end, runs, rule.roads), self._cells[rule.roads])
-                for end in rule.span
-            ]
-            for rule in self._rules
-            if rule.span is not None
-        }
+        spans = {rule: [self._place(end, rule.roads, runs) for end in rule.span] for rule in self._rules if rule.span}
         cells = int(self._cell_starts[-1])
         points = [np.arange(cells + 1.0)[None], *(end for ends in spans.values() for end in ends)]
         rows = max(map(len, points))
@@ -128,3 +116,7 @@ class InitialRules:
         cell = np.minimum(left.astype(np.int64), cells - 1) + cells * np.arange(len(runs))[:, None]
         averages = np.bincount(cell.ravel(), (fractions * (right - left)).ravel(), len(runs) * cells)
         return np.minimum(averages.reshape(len(runs), cells), 1.0)
+
+    def _place(self, fraction: Value | Floats, roads: Ints, runs: Runs) -> Floats:
+        """(run, road): a place on each of these roads, in cells from the network's first."""
+        return self._cell_starts[roads] + in_cells(_per_road(fraction, runs, roads), self._cells[roads])

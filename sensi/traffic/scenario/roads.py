@@ -11,15 +11,11 @@ from sensi.errors import InputError, Key
 from sensi.traffic.scenario.corners import at_corners
 from sensi.traffic.scenario.diagrams import Roads, TriangularDiagram, read_diagram
 from sensi.traffic.scenario.rules import Reader, Rule, Scope, Source, applying, overwrite, read_rules
-from sensi.traffic.scenario.values import Runs, Value
+from sensi.traffic.scenario.values import PLAIN, Runs, Value
 
-# For each field of Roads: its dimension, and the key that multiplies it.
-_PROPERTIES = {
-    "free_speed": ("speed", "speed_scale"),
-    "capacity": ("flow", "capacity_scale"),
-    "jam_density": ("density", "jam_scale"),
-}
-_SCALES = {scale: name for name, (_, scale) in _PROPERTIES.items()}
+# The key that multiplies each field of Roads.
+_SCALES = {"speed_scale": "free_speed", "capacity_scale": "capacity", "jam_scale": "jam_density"}
+_DIMENSIONS = {"free_speed": "speed", "capacity": "flow", "jam_density": "density"} | dict.fromkeys(_SCALES, PLAIN)
 
 
 class Diagrams(NamedTuple):
@@ -39,16 +35,11 @@ class _RoadRule(Rule):
 
 
 def _read_rule(reader: Reader) -> list[_RoadRule]:
-    dimensions = {name: dimension for name, (dimension, _) in _PROPERTIES.items()}
-    dimensions |= dict.fromkeys(_SCALES, "plain number")
-    reader.allow("roads", *dimensions)
-    given = {
-        name: reader.number(name, dimension).within(0, ends=False)
-        for name, dimension in dimensions.items()
-        if name in reader
-    }
+    reader.allow("roads", *_DIMENSIONS)
+    names = [name for name in _DIMENSIONS if name in reader]
+    given = {name: reader.number(name, _DIMENSIONS[name]).within(0, ends=False) for name in names}
     if not given:
-        reader.one_of(*dimensions)
+        reader.one_of(*_DIMENSIONS)
     return [_RoadRule(reader.scope(), reader.roads("all"), given)]
 
 

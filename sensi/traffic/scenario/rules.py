@@ -16,6 +16,7 @@ import numpy as np
 
 from sensi.arrays import Bools, Floats, Ints
 from sensi.errors import InputError, Key, did_you_mean, under
+from sensi.inputs.schema import refuse_unknown_keys
 from sensi.inputs.tables import CsvFile, read_table
 from sensi.inputs.units import dimension_of
 from sensi.network.network import Network
@@ -29,6 +30,7 @@ SELECTOR_KEYS = ("roads", "junctions", "to")
 _NOT_NUMBERS = {"type", "table", "profile", *SELECTOR_KEYS}
 
 Selector = Callable[[Network, Any], Ints]
+Step = tuple[float, float]  # when it begins, and when it finishes
 
 
 @dataclass
@@ -100,9 +102,8 @@ class Reader:
         return InputError(message, (*self.key, *key))
 
     def allow(self, *names: str) -> None:
-        for name in self.data:
-            if name not in (*names, "active"):
-                raise self.error(f"unknown key. {did_you_mean(name, (*names, 'active'))}", str(name))
+        with under(*self.key):
+            refuse_unknown_keys(self.data, (*names, "active"))
 
     def one_of(self, *names: str, required: bool = True) -> str | None:
         """Which of these keys is given."""
@@ -220,8 +221,7 @@ def _choices_in(data: Any, key: Key, source: Source, structural: bool) -> list[s
             for part, item in (data.items() if isinstance(data, Mapping) else enumerate(data))
             for name in _choices_in(item, (*key, part), source, structural or _is_structural(part, item))
         ]
-    name = factor_name(data, source.ranges, key)
-    if name is None:
+    if (name := factor_name(data, source.ranges, key)) is None:
         return []
     if not structural and not any(isinstance(each, Mapping | list | tuple | None) for each in source.ranges[name]):
         return []
@@ -251,7 +251,7 @@ def _substituted(data: Any, chosen: Mapping[str, Any]) -> Any:
     return chosen.get(data[1:], data) if isinstance(data, str) and data.startswith("$") else data
 
 
-def covered(start: Floats, end: Floats, step: tuple[float, float]) -> Floats:
-    """The share of a step, given as (begin, finish), that lies between `start` and `end`."""
+def covered(start: Floats, end: Floats, step: Step) -> Floats:
+    """The share of a step that lies between `start` and `end`."""
     begin, finish = step
     return np.maximum(np.minimum(end, finish) - np.maximum(start, begin), 0.0) / (finish - begin)

@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from sensi.errors import InputError, did_you_mean
+from sensi.errors import InputError
+from sensi.inputs.schema import refuse_unknown_keys
 from sensi.traffic.scenario.demand import DemandRules
 from sensi.traffic.scenario.events import read_closure, read_incident
 from sensi.traffic.scenario.initial import InitialRules
@@ -20,9 +21,7 @@ class Scenario:
     """The rules for roads, initial traffic, turning, demand and events, whatever solver runs them."""
 
     def __init__(self, spec: Mapping[str, Any], source: Source) -> None:
-        for key in spec:
-            if key not in ("type", *_KEYS):
-                raise InputError(f"unknown key. {did_you_mean(key, _KEYS)}", (str(key),))
+        refuse_unknown_keys((key for key in spec if key != "type"), _KEYS)
         self.network = source.network
         self.roads = RoadRules(spec, source)
         self.initial = InitialRules(spec, source, self.roads.least_jam_density)
