@@ -95,18 +95,16 @@ class CommandModel(OwnModel):
         places["{output}"] = folder / self._output
         # One pass, so that a factor's value is never itself expanded.
         pattern = re.compile("|".join([self._reference.pattern, *map(re.escape, places)]))
-        return [
-            pattern.sub(lambda found: _as_argument(values[found[1]] if found[1] else places[found[0]]), word)
-            for word in self._words
-        ]
+
+        def argument(found: re.Match[str]) -> str:
+            return _as_argument(values[found[1]] if found[1] else places[found[0]])
+
+        return [pattern.sub(argument, word) for word in self._words]
 
     def _execute(self, arguments: list[str], folder: Path) -> str | None:
         log = folder / "log.txt"
         try:
-            with (
-                log.open("wb") as stream,
-                guarded(arguments, cwd=folder, stdout=stream, stderr=stream) as child,
-            ):
+            with log.open("wb") as stream, guarded(arguments, cwd=folder, stdout=stream, stderr=stream) as child:
                 status = child.wait(self._limit)
         except subprocess.TimeoutExpired:
             return f"timed out after {self._limit:g} s"
@@ -123,10 +121,10 @@ def _as_argument(value: Any) -> str:
 
 def _beside(word: str, folder: Path) -> str:
     """A word that names a file beside the spec becomes its full path, as the command runs elsewhere."""
-    try:
-        return str(folder / word) if (folder / word).is_file() else word
-    except (OSError, ValueError):
-        return word
+    with suppress(OSError, ValueError):
+        if (folder / word).is_file():
+            return str(folder / word)
+    return word
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """The factors of a spec: their units, their `$name` uses, and one factor per junction or road."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -104,14 +104,18 @@ def _is_amount(value: Any) -> bool:
     return isinstance(value, int | float) or dimension_of(value) is not None
 
 
+def _with_texts(value: Any, change: Callable[[Key, str], Any], key: Key = ()) -> Any:
+    """A copy in which each text value is what `change` makes of its key and itself."""
+    if isinstance(value, Mapping):
+        return {part: _with_texts(item, change, (*key, part)) for part, item in value.items()}
+    if isinstance(value, list):
+        return [_with_texts(item, change, (*key, place)) for place, item in enumerate(value)]
+    return change(key, value) if isinstance(value, str) else value
+
+
 def in_base_units(value: Any) -> Any:
     """A copy in which text such as `15 min` has become a number."""
-    if isinstance(value, Mapping):
-        return {key: in_base_units(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [in_base_units(item) for item in value]
-    dimension = dimension_of(value)
-    return quantity(value, dimension) if dimension else value
+    return _with_texts(value, lambda _, text: quantity(text, dimension) if (dimension := dimension_of(text)) else text)
 
 
 def _places(per: Any, network: Network) -> list[tuple[str, Any]]:
@@ -120,9 +124,12 @@ def _places(per: Any, network: Network) -> list[tuple[str, Any]]:
     if not isinstance(per, Mapping) or len(per) != 1 or next(iter(per)) not in _SELECT:
         raise InputError("expected junction, road, {junctions: SELECTOR} or {roads: SELECTOR}.")
     [(kind, selector)] = per.items()
+    return [(kind, place) for place in _selected_ids(network, kind, selector)]
+
+
+def _selected_ids(network: Network, kind: str, selector: Any) -> list[Any]:
     with under(kind):
-        ids = getattr(network, kind).index[_SELECT[kind](network, selector)]
-    return [(kind, place) for place in ids.tolist()]
+        return getattr(network, kind).index[_SELECT[kind](network, selector)].tolist()
 
 
 def texts(value: Any, key: Key = ()) -> Iterator[tuple[Key, str]]:
@@ -139,14 +146,14 @@ def references(value: Any) -> Iterator[tuple[Key, str]]:
     return ((key, text[1:]) for key, text in texts(value) if text.startswith("$"))
 
 
-def with_verbatim_labels(value: Any, factors: Collection[str], network: Network, key: Key = ()) -> Any:
+def with_verbatim_labels(value: Any, factors: Collection[str], network: Network) -> Any:
     """A copy of the rules in which a selector's `$x` is text, if the network has that label and no factor has."""
-    if isinstance(value, Mapping):
-        return {part: with_verbatim_labels(item, factors, network, (*key, part)) for part, item in value.items()}
-    if isinstance(value, list):
-        return [with_verbatim_labels(item, factors, network, (*key, place)) for place, item in enumerate(value)]
-    is_unknown = isinstance(value, str) and value.startswith("$") and value[1:] not in factors
-    return Verbatim(value) if is_unknown and _is_selector(key) and is_label(network, value) else value
+
+    def verbatim(key: Key, text: str) -> Any:
+        is_unknown = text.startswith("$") and text[1:] not in factors
+        return Verbatim(text) if is_unknown and _is_selector(key) and is_label(network, text) else text
+
+    return _with_texts(value, verbatim)
 
 
 def check_references(model: Mapping[str, Any], declared: DeclaredFactors) -> None:
@@ -192,30 +199,21 @@ def expand_rules(
     return expand(model, ()), origins
 
 
-def _repeat(
-    rule: Mapping[str, Any], names: list[str], declared: DeclaredFactors, network: Network
-) -> list[dict[str, Any]]:
+def _repeat(rule: Mapping[str, Any], names: list[str], declared: DeclaredFactors, network: Network) -> list[Any]:
     places = [declared.places[member] for member in declared.families[names[0]]]
     if any([declared.places[member] for member in declared.families[name]] != places for name in names):
         raise InputError(f"{' and '.join(names)} have different 'per' keys. Give each its own rule.")
     kind = places[0][0]
-    with under(kind):
-        selected = set(getattr(network, kind).index[_SELECT[kind](network, rule.get(kind, "all"))].tolist())
+    selected = set(_selected_ids(network, kind, rule.get(kind, "all")))
     if left_out := [place for _, place in places if place not in selected]:
-        raise InputError(
-            f"this leaves {names[0]}[{left_out[0]}] unused. Move the selection to the factor, as per: {{{kind}: ...}}.",
-            (kind,),
-        )
+        fix = f"Move the selection to the factor, as per: {{{kind}: ...}}."
+        raise InputError(f"this leaves {names[0]}[{left_out[0]}] unused. {fix}", (kind,))
     return [{**_renamed(rule, names, place), kind: [Verbatim(str(place))]} for _, place in places]
 
 
 def _renamed(value: Any, names: list[str], place: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {key: _renamed(item, names, place) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_renamed(item, names, place) for item in value]
-    is_spread = isinstance(value, str) and value.startswith("$") and value[1:] in names
-    return f"{value}[{place}]" if is_spread else value
+    new_names = {f"${name}": f"${name}[{place}]" for name in names}
+    return _with_texts(value, lambda _, text: new_names.get(text, text))
 
 
 def refuse_units(spec: Mapping[str, Any]) -> None:

@@ -16,14 +16,15 @@ from sensi.errors import InputError, did_you_mean, under
 from sensi.inputs.schema import parse
 from sensi.models.base import OwnModel, OwnModelSpec, Setting
 from sensi.models.code_hash import code_hash, own_code_in
-from sensi.models.imports import import_afresh
 from sensi.models.own_code import own_modules, pickle_with_own_modules
-from sensi.models.sources import Sources
+from sensi.models.sources import MAY_CHANGE, SourceFile, Sources
 from sensi.network.network import Network
 from sensi.network.record import to_record
 
 _IMPORTING = threading.RLock()
 _PREFIX = "sensi_model_"  # of the name of a module beside the spec
+_IMPORTED: dict[str, SourceFile] = {}  # as the last study in this process found them
+_FOLDERS: set[str] = set()
 
 
 class _FunctionSpec(OwnModelSpec):
@@ -58,7 +59,7 @@ class FunctionModel(OwnModel):
     @cached_property
     def _function(self) -> Callable[..., Any]:
         with _IMPORTING:  # for imports inside the function, where the worker can see the spec's folder
-            import_afresh(self.sources, self._folder)
+            _import_afresh(self.sources, self._folder)
         return pickle.loads(self._pickled)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -132,3 +133,32 @@ def _check_signature(function: Callable[..., Any]) -> None:
             inspect.signature(function).bind({}, None, None)
     except TypeError:
         raise InputError("the function must take three arguments: factors, network, times.") from None
+
+
+def _import_afresh(sources: Mapping[str, SourceFile], folder: Path) -> None:
+    """Make imports inside a model's function find the present state of its files, in the spec's folder too.
+
+    A worker outlives a study, and would keep a module that has since been edited, or another study's.
+    """
+    if str(folder) in _FOLDERS and str(folder) in sys.path:
+        sys.path.remove(str(folder))
+    if str(folder) not in sys.path:  # after the installed packages, and before other studies' folders
+        sys.path.insert(next((at for at, one in enumerate(sys.path) if one in _FOLDERS), len(sys.path)), str(folder))
+        _FOLDERS.add(str(folder))
+    importlib.invalidate_caches()
+    files = {name: file for name, file in sources.items() if file.digest != MAY_CHANGE}
+    deleted = {name: _IMPORTED.pop(name) for name, file in list(_IMPORTED.items()) if not file.path.exists()}
+    watched = {name: file for name, file in files.items() if name in _IMPORTED or file.path.is_relative_to(folder)}
+    if deleted or any(_IMPORTED.get(name) != file for name, file in watched.items()):
+        _forget(deleted | watched)
+    _IMPORTED.update(files)
+
+
+def _forget(files: Mapping[str, SourceFile]) -> None:
+    paths = {str(file.path) for file in files.values()}
+    for name, module in list(sys.modules.items()):
+        if name in files or getattr(module, "__dict__", {}).get("__file__") in paths:
+            del sys.modules[name]
+    for path in paths:  # Python trusts its cache after an edit that keeps the size, within one second
+        with suppress(OSError):
+            Path(importlib.util.cache_from_source(path)).unlink()

@@ -27,11 +27,8 @@ def own_file(module: ModuleType | None) -> str | None:
 
 def own_modules(folder: Path) -> list[ModuleType]:
     """The user's imported modules below `folder`."""
-    return [
-        module
-        for name, module in list(sys.modules.items())
-        if (own_file(module) or "").startswith(f"{folder}/") and module.__name__ == name
-    ]
+    modules = [module for name, module in list(sys.modules.items()) if own_file(module) and module.__name__ == name]
+    return [module for module in modules if str(module.__file__).startswith(f"{folder}/")]
 
 
 def name_of(function: Callable[..., Any]) -> str:
@@ -47,7 +44,7 @@ def pickle_with_own_modules(function: Callable[..., Any], folder: Path) -> bytes
     for module in added:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return bytes(cloudpickle.dumps(function))
+        return cloudpickle.dumps(function)
     except Exception as error:
         message = f"the function can't be sent to workers: {error}. Open files and connections inside it."
         raise InputError(message) from None

@@ -15,12 +15,8 @@ _GUARD = 'read -r _; kill -KILL -"$1"'
 def guarded(arguments: Sequence[str], **options: Any) -> Iterator[subprocess.Popen[bytes]]:
     """Start a program, without a shell. On leaving, it and all that it started are gone."""
     child = subprocess.Popen(arguments, stdin=subprocess.DEVNULL, start_new_session=True, **options)
-    guard = subprocess.Popen(
-        ["/bin/sh", "-c", _GUARD, "guard", str(child.pid)],
-        stdin=subprocess.PIPE,
-        stderr=subprocess.DEVNULL,
-        start_new_session=True,
-    )
+    watching = ["/bin/sh", "-c", _GUARD, "guard", str(child.pid)]
+    guard = subprocess.Popen(watching, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL, start_new_session=True)
     try:
         yield child
     finally:
