@@ -35,6 +35,7 @@ Workers = Annotated[int | None, _option("--workers", "N", "Local worker processe
 Scheduler = Annotated[str | None, _option("--scheduler", "ADDRESS", "Run on this Dask scheduler.")]
 Tls = Annotated[Path | None, _option("--tls", "FOLDER", "The scheduler's ca.pem, cert.pem and key.pem.")]
 ClusterFile = Annotated[Path | None, _option("--cluster", "FILE", "Start workers on a job queue or Kubernetes.")]
+ReportFile = Annotated[Path | None, _option("--report", "FILE", "Where the report goes; beside STORE by default.")]
 DropFailed = Annotated[bool, _flag("--drop-failed", "Leave out the rows of failed runs, and say how many.")]
 CheckResolution = Annotated[bool, _flag("--check-resolution", "Run it in cells half as long too, and compare.")]
 
@@ -46,9 +47,7 @@ def _print_version(asked: bool) -> None:
 
 
 @app.callback()
-def _sensi(
-    version: Annotated[bool, _flag("--version", "Print the version.", callback=_print_version)] = False,
-) -> None:
+def _sensi(version: Annotated[bool, _flag("--version", "Print the version.", callback=_print_version)] = False) -> None:
     """Which uncertain inputs a traffic forecast depends on, when and where.
 
     Exit status: 0 done, 2 bad input, 1 failed, 130 interrupted.
@@ -67,9 +66,7 @@ def run(
     settings: Settings = None,
     drop_failed: DropFailed = False,
     check_resolution: CheckResolution = False,
-    report: Annotated[
-        Path | None, _option("--report", "FILE", "Where the report goes; beside STORE by default.")
-    ] = None,
+    report: ReportFile = None,
     no_report: Annotated[bool, _flag("--no-report", "Write no report.")] = False,
 ) -> None:
     """Run a study, or what its store still lacks, and print the indices."""
@@ -79,9 +76,9 @@ def run(
 
         flags = {"analysis.drop_failed": drop_failed, "check_resolution": check_resolution}
         study = Study.from_file(spec, _parsed(settings) | {key: True for key, is_set in flags.items() if is_set})
-        if dry_run and cluster is None:
-            raise InputError("--dry-run needs --cluster FILE. To validate a spec, use sensi check.")
-        if dry_run and cluster is not None:
+        if dry_run:
+            if cluster is None:
+                raise InputError("--dry-run needs --cluster FILE. To validate a spec, use sensi check.")
             print(job_text(cluster))
             return
         result = study.run(out or f"{spec.stem}.zarr", workers=workers, scheduler=scheduler, tls=tls, cluster=cluster)
@@ -138,8 +135,7 @@ def report(
 
 @app.command()
 def export(
-    store: StoreUrl,
-    out: Annotated[Path | None, _option("--out", "FOLDER", "Beside STORE by default.")] = None,
+    store: StoreUrl, out: Annotated[Path | None, _option("--out", "FOLDER", "Beside STORE by default.")] = None
 ) -> None:
     """Write every table as CSV, and the results per road as CSV and GeoJSON."""
     from sensi.report.export import export_tables

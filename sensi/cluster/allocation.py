@@ -25,11 +25,8 @@ def reachable_scheduler(spec: Allocation) -> Iterator[tuple[Client, Path | None]
     folder.mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:
         keys = stack.enter_context(temporary_keys(folder)) if spec.tls else None
-        place = (
-            {"interface": spec.interface, "host": None}
-            if spec.interface
-            else {"host": spec.host or socket.gethostname()}
-        )
+        host = spec.host or socket.gethostname()
+        place = {"interface": spec.interface, "host": None} if spec.interface else {"host": host}
         yield stack.enter_context(own_scheduler(**place, security=security_from(keys) if keys else None)), keys
 
 
@@ -67,18 +64,13 @@ class _Step(Workers):
 @contextmanager
 def start(spec: Allocation) -> Iterator[tuple[Client, Workers]]:
     if "SLURM_JOB_ID" not in os.environ:
-        raise InputError(
-            "a cluster of type allocation needs a Slurm job around it. Use sbatch, as deploy/study.sbatch does."
-        )
+        message = "a cluster of type allocation needs a Slurm job around it. Use sbatch, as deploy/study.sbatch does."
+        raise InputError(message)
     log = folder_of(spec) / f"workers-{uuid.uuid4().hex[:8]}.log"
-    with (
-        reachable_scheduler(spec) as (client, keys),
-        log.open("wb") as stream,
-        subprocess.Popen(
-            _command(spec, scheduler_of(client).address, keys), stdin=subprocess.DEVNULL, stdout=stream, stderr=stream
-        ) as step,
-    ):
-        try:
-            yield client, _Step(spec, client, step, log)
-        finally:
-            step.terminate()
+    with reachable_scheduler(spec) as (client, keys), log.open("wb") as stream:
+        command = _command(spec, scheduler_of(client).address, keys)
+        with subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=stream, stderr=stream) as step:
+            try:
+                yield client, _Step(spec, client, step, log)
+            finally:
+                step.terminate()

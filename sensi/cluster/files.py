@@ -1,5 +1,6 @@
 """Cluster files: the keys of each type."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -20,11 +21,9 @@ def plain_word(text: str) -> str:
 
 
 def _amount_of_memory(text: str) -> str:
-    try:
+    with suppress(ValueError):
         if parse_bytes(text) >= 1e8:
             return text
-    except ValueError:
-        pass
     raise InputError(f"expected an amount of memory such as 8 GB, got {text!r}.")
 
 

@@ -39,23 +39,20 @@ def _job_class(kind: str) -> Any:
 def _make_job(spec: JobQueue, name: str, address: str, keys: Path | None) -> Any:
     with under("folder"):
         folder = plain_word(str(folder_of(spec)))
+    drops_seconds = spec.type == "lsf" and spec.walltime.count(":") == 2
     options = {
         "queue": spec.queue,
         "account" if spec.type in ("slurm", "pbs") else "project": spec.account,
         "cores": spec.cores,
         "processes": spec.cores,
         "memory": spec.memory or f"{2 * spec.cores} GB",
-        "walltime": spec.walltime.rpartition(":")[0]
-        if spec.type == "lsf" and spec.walltime.count(":") == 2
-        else spec.walltime,
+        "walltime": spec.walltime.rpartition(":")[0] if drops_seconds else spec.walltime,
         "python": spec.python or plain_word(sys.executable),
         "job_name": "sensi",
-        "job_extra_directives": spec.directives,
+        "job_extra_directives": ["--output=/dev/null", *spec.directives] if spec.type == "slurm" else spec.directives,
         "job_script_prologue": [f"exec >{folder}/{name}.log 2>&1", *spec.prologue],
         "worker_extra_args": worker_flags(spec, keys),
     }
-    if spec.type == "slurm":
-        options["job_extra_directives"] = ["--output=/dev/null", *spec.directives]
     try:
         return _job_class(spec.type)(scheduler=address, name=name, **(options | spec.options))
     except (TypeError, ValueError) as error:
@@ -119,9 +116,8 @@ class _Jobs(Workers):
     def _state(self, one: _Submitted) -> str | None:
         """What the queue says of a job; None once it is over."""
         try:
-            answer = subprocess.run(
-                [*_STATUS[self._spec.type], one.job.job_id], capture_output=True, text=True, timeout=20
-            )
+            command = [*_STATUS[self._spec.type], one.job.job_id]
+            answer = subprocess.run(command, capture_output=True, text=True, timeout=20)
         except (OSError, subprocess.TimeoutExpired):
             return "unknown"
         state = answer.stdout.strip()

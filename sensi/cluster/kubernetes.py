@@ -97,9 +97,8 @@ class _Pods(Workers):
     def why_absent(self) -> str:
         ours = f"--selector=dask.org/cluster-name={self.name}"
         answers = [self.kubectl("get", "pods", ours), self.kubectl("logs", ours, "--tail=10", "--prefix")]
-        return "Is the Dask operator installed? Its pods and their logs:\n" + "".join(
-            one.stdout + one.stderr for one in answers
-        )
+        said = "".join(one.stdout + one.stderr for one in answers)
+        return f"Is the Dask operator installed? Its pods and their logs:\n{said}"
 
 
 @contextmanager

@@ -47,9 +47,8 @@ class Preflight:
             worker = f"a worker on {socket.gethostname()}"
             for name, own in versions().items():
                 if own != self.versions[name]:
-                    raise StudyError(
-                        f"{worker} has {name} {own}, and the client {self.versions[name]}. Install the same."
-                    )
+                    message = f"{worker} has {name} {own}, and the client {self.versions[name]}. Install the same."
+                    raise StudyError(message)
             proof = f"{self.token}-{uuid.uuid4().hex}"
             try:
                 self.require(self.token, f"{worker} doesn't see the client's {self.store}")

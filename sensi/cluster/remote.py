@@ -31,13 +31,11 @@ def connect_to(address: str, keys: Path | None) -> Iterator[Client]:
             warnings.simplefilter("ignore", VersionMismatchWarning)  # the preflight refuses those that matter
             client = _client_within_the_limit(address, security)
     except (ValueError, TypeError) as error:
-        raise InputError(
-            redact(f"can't use {address}: {error}. Give tcp://HOST:PORT, or tls://HOST:PORT and --tls.")
-        ) from None
+        message = f"can't use {address}: {error}. Give tcp://HOST:PORT, or tls://HOST:PORT and --tls."
+        raise InputError(redact(message)) from None
     except (OSError, RuntimeError) as error:
-        raise StudyError(
-            redact(f"no scheduler answered at {address}: {error}. Check the address and the TLS keys.")
-        ) from None
+        message = f"no scheduler answered at {address}: {error}. Check the address and the TLS keys."
+        raise StudyError(redact(message)) from None
     with silence_logging_cmgr(logging.CRITICAL):
         try:
             yield client

@@ -21,12 +21,9 @@ def security_from(folder: Path) -> Security:
     for name in FLAGS:
         if not (folder / name).is_file():
             raise InputError(f"{folder} has no {name}. It needs {', '.join(FLAGS)}; deploy/make-keys.sh makes them.")
-    files = {
-        f"tls_{role}_{part}": str(folder / f"{part}.pem")
-        for role in ("client", "scheduler")
-        for part in ("cert", "key")
-    }
-    return Security(tls_ca_file=str(folder / "ca.pem"), require_encryption=True, **files)
+    ca, cert, key = (str(folder / name) for name in FLAGS)
+    files = {"tls_client_cert": cert, "tls_client_key": key, "tls_scheduler_cert": cert, "tls_scheduler_key": key}
+    return Security(tls_ca_file=ca, require_encryption=True, **files)
 
 
 @contextmanager

@@ -50,12 +50,8 @@ def free_port(preferred: int = 0) -> int:
 @contextmanager
 def own_scheduler(**listening: Any) -> Iterator[Client]:
     """A scheduler in this process. Its dashboard has no password, so it is on loopback wherever the scheduler is."""
-    options = {
-        "n_workers": 0,
-        "scheduler_port": 0,
-        "dashboard_address": f"{LOOPBACK}:{free_port(_DASHBOARD_PORT)}",
-        "silence_logs": logging.CRITICAL,
-    }
+    dashboard = f"{LOOPBACK}:{free_port(_DASHBOARD_PORT)}"
+    options = {"n_workers": 0, "scheduler_port": 0, "dashboard_address": dashboard, "silence_logs": logging.CRITICAL}
     # The cluster's own silence ends before its event loop does, which may still be writing to a killed worker.
     with silence_logging_cmgr(logging.CRITICAL):
         try:

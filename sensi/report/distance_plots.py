@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from sensi.arrays import Ints
 from sensi.errors import InputError, did_you_mean
 from sensi.report.figures import COLOURS, frame, label, legend, line_style, shortened
 from sensi.report.units import shown_distances, time_place, units_of
@@ -96,14 +97,12 @@ def spread_over_time(result: Result, metric: str = "wasserstein", *, ax: Axes | 
     levels = table.iloc[result.draws if len(result.draws) else slice(1, None)].quantile([0.05, 0.25, 0.5, 0.75, 0.95])
     times, (lowest, low, median, high, highest) = result.times / units.seconds, levels.to_numpy()
     band: Any = partial(ax.vlines, lw=24) if len(times) == 1 else partial(ax.fill_between, lw=0)
-    bands = [
-        band(times, low, high, color=COLOURS[0], alpha=0.35),
-        band(times, lowest, highest, color=COLOURS[0], alpha=0.15),
-    ]
+    inner = band(times, low, high, color=COLOURS[0], alpha=0.35)
+    outer = band(times, lowest, highest, color=COLOURS[0], alpha=0.15)
     line = ax.plot(times, median, marker="o" if len(times) < 4 else None, **line_style(0))
     label(ax, units.time_label, units.distance_label(metric))
     ax.set_ylim(bottom=0)
-    legend(ax, [*line, *bands], ["median", "half of runs", "9 in 10"])
+    legend(ax, [*line, inner, outer], ["median", "half of runs", "9 in 10"])
     return figure
 
 
@@ -146,6 +145,6 @@ def distance_over_factor(
     return figure
 
 
-def _varying_alone(result: Result, factor: str) -> np.ndarray:
+def _varying_alone(result: Result, factor: str) -> Ints:
     others = result.runs.drop(columns=factor).map(repr)
     return np.flatnonzero((others == others.iloc[0]).all(axis=1))

@@ -45,9 +45,9 @@ def export_tables(result: Result, folder: str | Path) -> list[Path]:
     folder, tables = Path(folder), {"runs": result.runs, **summary_tables(result)}
     if result.complete:
         tables |= {"distances": result.distances, "outputs": result.outputs.to_dataframe(), "roads": per_road(result)}
-    for name, table in tables.items():
-        write_table(table, folder / f"{name}.csv")
     written = [folder / f"{name}.csv" for name in tables]
+    for table, file in zip(tables.values(), written, strict=True):
+        write_table(table, file)
     if result.complete:
         write_geojson(result.network, _over_the_period(result, tables["roads"]), folder / "roads.geojson")
         written.append(folder / "roads.geojson")

@@ -50,17 +50,8 @@ def legend(ax: Axes, handles: Sequence[Any], names: Sequence[str]) -> None:
     """Above the plot, where it hides no data. matplotlib would drop a name that starts with _, and typeset $x$."""
     names = list(map(shortened, names))
     columns = max(1, min(4, 58 // (max(map(len, names), default=0) + 7)))
-    box = ax.legend(
-        handles,
-        ["x"] * len(names),
-        frameon=False,
-        ncols=columns,
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
-        fontsize=9,
-        borderaxespad=0.2,
-        columnspacing=1.2,
-    )
+    above: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}
+    box = ax.legend(handles, ["x"] * len(names), frameon=False, fontsize=9, ncols=columns, columnspacing=1.2, **above)
     for text, name in zip(box.get_texts(), names, strict=True):
         text.set(text=name, parse_math=False)
 

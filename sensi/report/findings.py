@@ -109,10 +109,8 @@ def _fixing(result: Result, harmless: list[str]) -> Iterator[str]:
         return
     if queue := uncounted_queue(result):
         method = result.overall["method"][result.overall["statistic"].isin(TOTAL_STATISTICS)].iloc[0].partition(":")[0]
-        yield (
-            f"{withheld}: up to {amount(queue)} vehicles queue outside the network, where no index sees them. "
-            f"Add the method {method}:queue."
-        )
+        unseen = f"up to {amount(queue)} vehicles queue outside the network, where no index sees them"
+        yield f"{withheld}: {unseen}. Add the method {method}:queue."
         return
     laws, groups = list(result._factors.items()), groups_of(result._factors)
     members = [laws[column] for group in harmless for column in groups[group]]
@@ -133,8 +131,7 @@ def _fixing(result: Result, harmless: list[str]) -> Iterator[str]:
 
 def _ties(ranking: pd.DataFrame) -> Iterator[str]:
     below_the_lead = ranking[ranking["high"] < ranking["low"].max()].head(8).itertuples()
-    tied = [f"“{a.factor}” from “{b.factor}”" for a, b in pairwise(below_the_lead) if b.high >= a.low]
-    if tied:
+    if tied := [f"“{a.factor}” from “{b.factor}”" for a, b in pairwise(below_the_lead) if b.high >= a.low]:
         yield f"The intervals can't yet tell {', or '.join(tied[:3])}. More samples may."
 
 
@@ -153,9 +150,8 @@ def _largest_changes(result: Result, ranking: pd.DataFrame) -> Iterator[str]:
 
 def _size(result: Result) -> Iterator[str]:
     table, units = shown_distances(result), units_of(result)
-    runs, what = (
-        (table.iloc[result.draws], "a typical run") if len(result.draws) else (table.iloc[1:], "a typical change")
-    )
+    runs = table.iloc[result.draws if len(result.draws) else slice(1, None)]
+    what = "a typical run" if len(result.draws) else "a typical change"
     medians = runs.median()
     if (largest := medians.max()) > 0:
         time = medians.idxmax()

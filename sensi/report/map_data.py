@@ -50,16 +50,13 @@ def map_data(result: Result, first_time: float) -> dict[str, Any]:
         remarks.append(f"It shows {len(moments)} of the {len(result.times)} output times.")
     if factors < result.maps.sizes["factor"]:
         remarks.append(f"The menu has the {factors} leading inputs.")
+    roads = [f"Road {road}" + f": {name}" * bool(name) for road, name in network.roads["name"].items()]
+    junctions = [f"Junction {junction}" for junction in network.junctions.index] if result.record["places"] else []
     return {
         "points": _packed(np.concatenate(lines) - origin, "<f4"),
         "starts": _packed(np.cumsum([0, *map(len, lines)]), "<u4"),
         "junctionPoints": _packed(shapes.junctions - origin, "<f4"),
-        "names": {
-            "roads": [f"Road {road}" + f": {name}" * bool(name) for road, name in network.roads["name"].items()],
-            "junctions": [f"Junction {junction}" for junction in network.junctions.index]
-            if result.record["places"]
-            else [],
-        },
+        "names": {"roads": roads, "junctions": junctions},
         "times": [units.when(time) for time in result.times[moments]],
         "first": int(np.abs(result.times[moments] - first_time).argmin()),
         "colours": [to_hex(RAMP(share)) for share in np.linspace(0, 1, 32)],
@@ -87,10 +84,8 @@ def _road_layers(result: Result, moments: Ints, factors: int) -> Iterator[dict[s
     maps, units = result.maps.isel(time=moments, factor=slice(factors)), units_of(result)
     text = "The traffic with every input at its nominal value."
     yield _layer("Nominal density", units.density, text, units.density_scale * maps["nominal"].values)
-    if maps.attrs["draws"] > 1:
-        text = (
-            f"Where the forecast is uncertain: the standard deviation of the density over {maps.attrs['draws']:,} runs."
-        )
+    if (draws := maps.attrs["draws"]) > 1:
+        text = f"Where the forecast is uncertain: the standard deviation of the density over {draws:,} runs."
         yield _layer("Spread over the runs", units.density, text, units.density_scale * maps["spread"].values)
     for layer in maps["effect"]:
         factor = layer["factor"].item()

@@ -7,8 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import Collection, LineCollection, PathCollection
 from matplotlib.figure import Figure
 
+from sensi.arrays import Floats
 from sensi.errors import InputError, did_you_mean
-from sensi.network.geometry import Points, Shapes, road_shapes
+from sensi.network.geometry import Points, road_shapes
 from sensi.network.network import Network
 from sensi.report.distance_plots import run_name, run_number
 from sensi.report.figures import COLOURS, GREY, RAMP, frame, legend
@@ -19,6 +20,7 @@ from sensi.transport.plan import transport_plan
 
 _MAP_POINTS = 220  # about the width of a map, in typographic points
 _MOST_ARROWS = 60
+_ARROW = {"arrowstyle": "-|>", "color": "#1B2733", "connectionstyle": "arc3,rad=0.25", "shrinkA": 0, "shrinkB": 0}
 _LAYERS = {"nominal": "nominal", "spread": "standard deviation of"}
 
 
@@ -31,10 +33,10 @@ class _Canvas:
         self.lines = [_to_the_right(line, 0.62 * self.width * extent / _MAP_POINTS) for line in self.shapes.lines]
         self.ax.set_aspect("equal")
         self.ax.set_title(title, fontsize=10, parse_math=False)
-        self._name_axes(self.shapes)
+        self._name_axes()
 
-    def _name_axes(self, shapes: Shapes) -> None:
-        if shapes.invented:
+    def _name_axes(self) -> None:
+        if self.shapes.invented:
             self.ax.set(xticks=[], yticks=[], xlabel="A layout: the network has no coordinates.")
         elif self.network.geographic:
             self.ax.set(xlabel="east (km)", ylabel="north (km)")
@@ -77,7 +79,7 @@ class _Canvas:
 
 def _to_the_right(line: Points, gap: float) -> Points:
     ahead = np.gradient(line, axis=0)
-    return np.asarray(line + gap * ahead[:, ::-1] * [1, -1] / np.maximum(np.hypot(*ahead.T), 1e-300)[:, None])
+    return line + gap * ahead[:, ::-1] * [1, -1] / np.maximum(np.hypot(*ahead.T), 1e-300)[:, None]
 
 
 def network(roads: Network, *, ax: Axes | None = None) -> Figure:
@@ -98,7 +100,7 @@ def network(roads: Network, *, ax: Axes | None = None) -> Figure:
     return canvas.figure
 
 
-def _field(result: Result, run: int, moment: int) -> np.ndarray:
+def _field(result: Result, run: int, moment: int) -> Floats:
     if run >= len(result.fields) or np.isnan(field := result.fields[run, moment].values).any():
         raise InputError(f"run {run} has no stored field: it failed, or its field wasn't kept. Choose another.")
     return field
@@ -205,9 +207,8 @@ def transport(
     a, b, moment = run_number(result, run_a), run_number(result, run_b), time_place(result, time)
     roads, fields = result.network, [_field(result, run, moment) for run in (a, b)]
     plan, units = transport_plan(roads, fields[0], fields[1]).plan, units_of(result)
-    canvas = _Canvas(
-        roads, ax, f"from {run_name(result, a)} to {run_name(result, b)}, {units.when(result.times[moment])}"
-    )
+    title = f"from {run_name(result, a)} to {run_name(result, b)}, {units.when(result.times[moment])}"
+    canvas = _Canvas(roads, ax, title)
     cells, change = canvas.cells(), units.density_scale * (fields[1] - fields[0])
     reach = np.abs(change).max() or 1
     canvas.draw(canvas.lines, colors=GREY, linewidths=canvas.width * 1.2)
@@ -221,11 +222,6 @@ def transport(
         own = group.ravel() == largest
         start, end = (np.average(cells[side[own]].mean(axis=1), axis=0, weights=vehicles[own]) for side in ends)
         width = 0.2 + 2 * totals[largest] / totals.max()
-        arrow = {"arrowstyle": "-|>", "color": "#1B2733", "lw": width, "mutation_scale": 5 + 3 * width}
-        canvas.ax.annotate(
-            "",
-            tuple(end),
-            tuple(start),
-            arrowprops=arrow | {"connectionstyle": "arc3,rad=0.25", "shrinkA": 0, "shrinkB": 0},
-        )
+        arrow = _ARROW | {"lw": width, "mutation_scale": 5 + 3 * width}
+        canvas.ax.annotate("", tuple(end), tuple(start), arrowprops=arrow)
     return canvas.figure

@@ -47,10 +47,8 @@ def write_report(result: Result, path: str | Path) -> Path:
     >>> sensi.write_report(sensi.open_result("quickstart.zarr"), "report.html").name
     'report.html'
     """
-    script, style, template = (
-        files(__package__).joinpath(name).read_text("utf-8") for name in ("map.js", "page.css", "page.html")
-    )
-    tables = summary_tables(result)
+    script, style, template = map(_asset, ("map.js", "page.css", "page.html"))
+    small = {name: table for name, table in summary_tables(result).items() if table.size <= _EMBEDDED_CELLS}
     page = jinja2.Template(template, autoescape=True, undefined=jinja2.StrictUndefined).render(
         result=result,
         record=result.record,
@@ -59,11 +57,7 @@ def write_report(result: Result, path: str | Path) -> Path:
         style=style,
         spec=_as_yaml(result.record["spec"]),
         failures=_cells(result.failures),
-        downloads={
-            name: _data_url("text/csv", csv_bytes(table))
-            for name, table in tables.items()
-            if table.size <= _EMBEDDED_CELLS
-        },
+        downloads={name: _data_url("text/csv", csv_bytes(table)) for name, table in small.items()},
         **(_contents(result) if result.complete else {}),
     )
     path = Path(path).absolute()
@@ -72,22 +66,24 @@ def write_report(result: Result, path: str | Path) -> Path:
     return path
 
 
+def _asset(name: str) -> str:
+    return files(__package__).joinpath(name).read_text("utf-8")
+
+
 def _contents(result: Result) -> dict[str, Any]:
     ranking = result.ranking().dropna(subset="value")
     has_stages = len(ranking) and rows_like(result.convergence, ranking)["samples"].nunique() > 1
     caption = "The ranking on the first part of the sample. Lines that level off have settled."
+    tables = (method_table(result, method) for method in result.record["methods"])
+    repeats = result.repeats.items()
     return {
         "findings": findings(result),
         "pictures": list(_overview(result)) if len(ranking) else [],
         "factor_pictures": list(_against_factors(result, ranking)),
         "convergence": _picture("As the sample grows", caption, plot.convergence(result)) if has_stages else None,
-        "tables": [
-            (title, _cells(table)) for title, table in (method_table(result, name) for name in result.record["methods"])
-        ],
+        "tables": [(title, _cells(table)) for title, table in tables],
         "fit": None if result.record["observed_by_road"] is None else _cells(result.fit.head(5)),
-        "repeats": {
-            label: findings(one)[0] if one.complete else "It is incomplete." for label, one in result.repeats.items()
-        },
+        "repeats": {label: findings(one)[0] if one.complete else "It is incomplete." for label, one in repeats},
         "checks": result._checks,
         "map": map_data(result, _most_uncertain_time(result)),
     }
@@ -96,22 +92,19 @@ def _contents(result: Result) -> dict[str, Any]:
 def _overview(result: Result) -> Iterator[Picture]:
     method = result.record["methods"][0].partition(":")[0]
     lines = {"sweep": "Lines span each input's values.", "scenarios": "", "fast": "Lines are not confidence intervals."}
-    intervals = lines.get(
-        method, f"Lines are {100 * result.record['analysis']['confidence']:g} % intervals, of sampling only."
-    )
+    confidence = result.record["analysis"]["confidence"]
+    intervals = lines.get(method, f"Lines are {100 * confidence:g} % intervals, of sampling only.")
     both = " The total index is all that an input takes part in; the first-order one, what it decides alone."
     caption = f"A longer bar matters more. {intervals}" + both * (result.ranking()["statistic"].iloc[0] == "ST")
     yield _picture("Which inputs matter", caption, plot.ranking(result))
     if len(result.times) > 1:
         yield _picture("When they matter", "The same measure at each time.", plot.indices_over_time(result))
     if len(result.draws):
-        yield _picture(
-            "How uncertain the forecast is", "How far the runs are from the nominal one.", plot.spread_over_time(result)
-        )
+        caption = "How far the runs are from the nominal one."
+        yield _picture("How uncertain the forecast is", caption, plot.spread_over_time(result))
     elif len(result.times) > 1:
-        yield _picture(
-            "How far the traffic moves", "The runs furthest from the nominal one.", plot.distance_over_time(result)
-        )
+        caption = "The runs furthest from the nominal one."
+        yield _picture("How far the traffic moves", caption, plot.distance_over_time(result))
     if result.record["places"].keys() & set(result.ranking()["factor"]):
         yield _picture("The ranking on the map", "Over the whole period.", plot.ranking_map(result))
     elif (leader := result.ranking()["factor"].iloc[0]) in result.maps["factor"].values.tolist():
@@ -127,9 +120,8 @@ def _against_factors(result: Result, ranking: pd.DataFrame) -> Iterator[Picture]
     if not len(ranking) or result.record["scenarios"] or (result.record["places"] and not len(result.draws)):
         return
     groups = {name: law.get("group") or name for name, law in result.record["factors"].items()}
-    factors = [
-        name for group in ranking["factor"].head(_PLOTTED_FACTORS) for name in groups if group in (name, groups[name])
-    ]
+    leaders = ranking["factor"].head(_PLOTTED_FACTORS)
+    factors = [name for leader in leaders for name in groups if leader in (name, groups[name])]
     time = _most_uncertain_time(result)
     for factor in factors[:_PLOTTED_FACTORS]:
         yield _picture(factor, "", plot.distance_over_factor(result, factor, time, ax=frame(None, 4.2, 3.2)[1]))
@@ -142,9 +134,8 @@ def _picture(title: str, caption: str, figure: Figure) -> Picture:
         for ax in figure.axes:
             for collection in ax.collections:
                 collection.set_rasterized(len(collection.get_paths()) > 2000)
-        figure.savefig(
-            drawing := io.BytesIO(), format="svg", dpi=200, metadata=dict.fromkeys(["Date", "Creator", "Type"])
-        )
+        no_metadata = dict.fromkeys(["Date", "Creator", "Type"])
+        figure.savefig(drawing := io.BytesIO(), format="svg", dpi=200, metadata=no_metadata)
     return Picture(title, caption, _data_url("image/svg+xml", drawing.getvalue()))
 
 
@@ -156,10 +147,8 @@ def _cells(table: pd.DataFrame) -> list[list[str]]:
     """The header, and then the first rows."""
     table = table.head(_SHOWN_ROWS).iloc[:, :12].reset_index(drop=not table.index.name, allow_duplicates=True)
     rows = table.astype(object).to_numpy().tolist()
-    return [
-        list(map(str, table.columns)),
-        *([f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in row] for row in rows),
-    ]
+    body = [[f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in row] for row in rows]
+    return [list(map(str, table.columns)), *body]
 
 
 def _as_yaml(spec: dict[str, Any]) -> str:

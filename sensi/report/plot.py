@@ -8,15 +8,6 @@ from sensi.report.index_plots import convergence, indices_over_time, ranking
 from sensi.report.map_plots import density, network, ranking_map, road_map, transport
 
 __all__ = [
-    "convergence",
-    "density",
-    "distance_over_factor",
-    "distance_over_time",
-    "indices_over_time",
-    "network",
-    "ranking",
-    "ranking_map",
-    "road_map",
-    "spread_over_time",
-    "transport",
-]
+    "convergence", "density", "distance_over_factor", "distance_over_time", "indices_over_time", "network",
+    "ranking", "ranking_map", "road_map", "spread_over_time", "transport",
+]  # fmt: skip
