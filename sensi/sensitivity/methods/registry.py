@@ -4,11 +4,13 @@ from sensi.sensitivity.methods.base import Method
 from sensi.sensitivity.methods.correlation import DistanceCorrelation
 from sensi.sensitivity.methods.delta import Delta
 from sensi.sensitivity.methods.fast import FastIndices
+from sensi.sensitivity.methods.morris import MorrisEffects
 from sensi.sensitivity.methods.pawn import Pawn
 from sensi.sensitivity.methods.rbd_fast import RbdFastIndices
-from sensi.sensitivity.methods.screening import MorrisEffects, Screening
+from sensi.sensitivity.methods.scenarios import ScenarioDistances
+from sensi.sensitivity.methods.screening import Screening
 from sensi.sensitivity.methods.sobol import SobolIndices
-from sensi.sensitivity.methods.sweep import ScenarioDistances, SweepDistances
+from sensi.sensitivity.methods.sweep import SweepDistances
 from sensi.sensitivity.methods.transport import TransportIndex
 from sensi.sensitivity.methods.wasserstein import Wasserstein
 

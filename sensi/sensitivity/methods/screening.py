@@ -1,4 +1,4 @@
-"""Morris's elementary effects, of whole fields and of one number per run."""
+"""Morris screening of whole fields: an elementary effect is the distance across one step, over its length."""
 
 from collections.abc import Iterator
 from typing import cast
@@ -13,8 +13,6 @@ from sensi.sensitivity.methods.bootstrap import Bootstrap
 
 
 class Screening(Method):
-    """Of whole fields: an elementary effect is the distance across one step, over its length."""
-
     designs = ("morris",)
     leading = "mu_star"
     replicate_name = "trajectories"
@@ -40,21 +38,6 @@ class Screening(Method):
                 if statistic in self.statistics(case, name):
                     indices.append(Index(statistic, name, *bootstrap.percentile(case.with_period(values))))
         return Findings(indices, varies)
-
-
-class MorrisEffects(Screening):
-    """Of one number per run: the values of `SALib.analyze.morris`."""
-
-    def pairs(self, sample: Sample) -> list[Ints]:
-        return []
-
-    def changes(self, case: Case, group: int, before: Ints, after: Ints) -> Floats:
-        signs = case.sample.layout["signs"][case.kept, group]
-        return (case.target.of(after) - case.target.of(before)) * signs[:, None]
-
-    def statistics(self, case: Case, name: str) -> tuple[str, ...]:
-        # A group's factors step in different directions at once, so its effects have no sign.
-        return ("mu_star", "mu", "sigma") if len(case.sample.groups[name]) == 1 else ("mu_star",)
 
 
 def _summaries(effects: Floats, bootstrap: Bootstrap) -> Iterator[tuple[str, Floats]]:
