@@ -17,6 +17,7 @@ from sensi.study.tasks.tiles import measure, store_tile
 from sensi.transport.metrics import ALWAYS_STORED
 
 _SLOW_AUDIT_SECONDS = 10.0
+_MOST_OWN_BLOCKS = 32
 _FIELDS_PER_SUM = 16  # map sums are stored once they have taken in so many times their size in fields
 
 _Step = tuple[Call, Ints]  # a task, and the rows whose fields it takes
@@ -110,7 +111,7 @@ class Plan:
         A stretch needs few blocks. If blocks are large it has one of its own, so that it can run where that one is.
         """
         most = sizes.held_blocks(self.job.study, self._size) // 2
-        own = max(1, sizes.BLOCK_BYTES // (self._size * self.job.study.run_bytes))
+        own = np.clip(sizes.BLOCK_BYTES // (self._size * self.job.study.run_bytes), 1, _MOST_OWN_BLOCKS)
         while len(pairs):
             blocks = pairs // self._size
             needed, swept = (pd.Series(one).drop_duplicates() for one in (blocks.ravel(), blocks.max(axis=1)))

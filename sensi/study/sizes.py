@@ -13,6 +13,7 @@ HELD_BYTES = 1 << 28  # of fields that wait in memory for later pairs
 FEWEST_HELD_BLOCKS = 5
 MOST_PIECES = 1200  # blocks, and tiles too, unless a large cluster needs more; each is three or four files
 PIECES_PER_THREAD = 4
+BLOCKS_AT_RISK = 4
 AUDIT_SHARE = 0.02  # of a study's time
 MOST_AUDITS = 32
 
@@ -54,4 +55,6 @@ def chunk_sizes(study: Prepared, runs: int, pairs: int, threads: int) -> ChunkSi
     if batch * study.run_bytes <= LARGEST_BLOCK_BYTES:  # a part of a batch costs as much as a whole one
         block = math.ceil(block / batch) * batch if runs >= batch else runs
     tile = min(seconds / pair_seconds(study), math.ceil(pairs * share))
+    if study.kept_runs is not None:  # until a tile is stored, a kill costs its simulations too
+        tile = min(tile, BLOCKS_AT_RISK * block * pairs / runs)
     return ChunkSizes(block, max(1, int(tile), least(pairs, pair_seconds(study))))
