@@ -5,7 +5,7 @@ import uuid
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
-from itertools import chain
+from itertools import chain, count
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -25,6 +25,7 @@ _EDGES_PER_TASK = 20  # which cost the scheduler about as much
 _POLL_SECONDS = 0.1
 _GIVING_FIELDS = ("simulate", "load", "select")
 _REPORTING = ("store", "estimate", "preview", "verify")  # only these results reach the client
+_URGENT = ("store", "compile", "preview")
 _FAILED = ("error", "cancelled")
 _COLOURS = {"simulate": "#a6cee3", "distance": "#fdbf6f", "store": "#e0e0e0", "map": "#cab2d6", "estimate": "#b2df8a"}
 
@@ -99,11 +100,6 @@ def _name(key: Any) -> str:
     return str(key[0].partition("-")[0])
 
 
-def _priority(key: Any) -> int:
-    """What is finished is made safe first."""
-    return int(_name(key) in ("store", "compile", "preview"))
-
-
 class _Running(NamedTuple):
     future: Future
     share: float  # of a wave
@@ -116,6 +112,7 @@ class Computation:
     def __init__(self, cluster: Cluster, job_name: str, on_result: Callable[[TaskKey, Any], None]) -> None:
         self._cluster, self._job_name, self._on_result = cluster, job_name, on_result
         self._token = uuid.uuid4().hex[:12].join("00")  # digits end the name that Dask shows
+        self._places = count()
         self._running: dict[TaskKey, _Running] = {}
         self._carried: dict[TaskKey, Future] = {}  # results that later waves take
         self._ended: queue.SimpleQueue[TaskKey] = queue.SimpleQueue()
@@ -148,7 +145,9 @@ class Computation:
         tasks = zip(graph, wave, strict=True)
         asked = {key: one for key, one in tasks if one[0].key.name not in _GIVING_FIELDS or one[0].key in carried}
         self._cluster.require_scheduler()
-        with dask.annotate(priority=_priority):
+        # What is finished is made safe first. The rest keeps the plan's order, which frees fields sooner than Dask's.
+        priorities = {key: 1 if _name(key) in _URGENT else -next(self._places) for key in graph}
+        with dask.annotate(priority=priorities.get):
             futures = self._cluster.client.get(dict(graph), list(asked), sync=False, fifo_timeout=0)
         for future, (call, share) in zip(futures, asked.values(), strict=True):
             inputs = [earlier[key] for key in (*call.inputs, *call.after) if key in earlier]
