@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 from types import ModuleType
@@ -83,6 +84,13 @@ class Cluster:
         if self.preflight and (new := sorted(self._present.keys() - self._passed)):
             self._examine(self.preflight, new)
         self._next_check = time.monotonic() + _CHECK_SECONDS * max(1, len(self._present) / 100)
+
+    def fetch(self, key: Any) -> Any:
+        """A finished task's result. If its worker has died since, this raises; a future would compute it again."""
+        answer = self._ask(lambda: scheduler_of(self.client).gather(keys=[key]))
+        if answer["status"] != "OK":
+            raise CancelledError
+        return answer["data"][key]
 
     def require_scheduler(self) -> None:
         if self.client.status != "running":

@@ -157,8 +157,10 @@ class Computation:
     def _collect(self, key: TaskKey) -> None:
         future, result = self._running.pop(key).future, None
         try:
-            if key.name in _REPORTING or future.status in _FAILED:
-                result = future.result(timeout=10)
+            if future.status in _FAILED:
+                future.result(timeout=10)
+            if key.name in _REPORTING:
+                result = self._cluster.fetch(future.key)
         except KilledWorker as error:
             killed: Any = error.task  # this task, or one that it depends on
             self.lost.add((_name(killed), killed[1]))

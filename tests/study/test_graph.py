@@ -11,14 +11,13 @@ import pandas as pd
 import pytest
 import xarray as xr
 from dask.utils import key_split
-from distributed import Future, SchedulerPlugin
+from distributed import SchedulerPlugin
 
 import sensi
 from sensi.store.files import Store
 from sensi.study import graph, sizes
 from sensi.study.forecast import new_plan
 from sensi.study.tasks import maps
-from sensi.study.tasks.blocks import Block
 from tests.needs import program
 from tests.study.specs import UNIT, assert_same_result, computed, grid, on_a_line
 
@@ -104,9 +103,14 @@ def test_a_graph_can_be_drawn(tmp_path):
         )
 
 
-def test_dask_holds_the_dependencies_and_no_field_reaches_the_client(run, witness, monkeypatch):
-    taken, result = [], Future.result
-    monkeypatch.setattr(Future, "result", lambda *given, **keys: taken.append(result(*given, **keys)) or taken[-1])
+def test_dask_holds_the_dependencies_and_no_field_reaches_the_client(run, client, witness, monkeypatch):
+    taken, scheduler = set(), client.cluster.scheduler
+
+    async def gather(keys, **others):
+        taken.update(map(key_split, keys))
+        return await scheduler.gather(keys, **others)
+
+    monkeypatch.setitem(scheduler.handlers, "gather", gather)
     run(grid())
     assert witness.edges >= {
         ("simulate", "distance"),
@@ -117,8 +121,7 @@ def test_dask_holds_the_dependencies_and_no_field_reaches_the_client(run, witnes
     assert ("load", "distance") not in witness.edges
     run(grid(design__samples=32))
     assert ("load", "distance") in witness.edges
-    assert taken
-    assert not any(isinstance(one, Block) for one in taken)
+    assert taken - {"preview"} == {"store", "estimate", "verify"}
 
 
 def test_fields_that_are_not_kept_are_never_written(run, written, tmp_path):
