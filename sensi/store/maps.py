@@ -2,9 +2,9 @@
 
 from typing import Any, NamedTuple
 
-import numpy as np
 from numpy.typing import NDArray
 
+from sensi.arrays import Floats, Ints
 from sensi.store.files import Store, checksum, to_json
 from sensi.store.record import Record
 
@@ -12,20 +12,14 @@ SUMS_FOLDER = "record/map_sums"  # from which they are made, and which a study t
 
 
 class Maps(NamedTuple):
-    nominal: NDArray[np.float64]  # mean density on each road in the nominal run
-    spread: NDArray[np.float64]  # its standard deviation over the draws
-    effect: NDArray[np.float64]  # mean absolute change in vehicles when one factor alone is redrawn
+    nominal: Floats  # mean density on each road in the nominal run
+    spread: Floats  # its standard deviation over the draws
+    effect: Floats  # mean absolute change in vehicles when one factor alone is redrawn
     mapped_factor: NDArray[Any]
-    draws: NDArray[np.int64]  # how many the spread rests on
+    draws: Ints  # how many the spread rests on
 
 
-_DIMENSIONS = [
-    ("time", "road"),
-    ("time", "road"),
-    ("mapped_factor", "time", "road"),
-    ("mapped_factor",),
-    ("one",),
-]
+_DIMENSIONS = [("time", "road"), ("time", "road"), ("mapped_factor", "time", "road"), ("mapped_factor",), ("one",)]
 
 
 def _checksum(maps: Maps) -> str:

@@ -68,11 +68,7 @@ def _parts(study: Prepared, old: Record | None) -> dict[str, str]:
             [name, law.type, law.model_dump(mode="json", exclude={"declared_ordered"}, exclude_defaults=True)]
             for name, law in study.factors.items()
         ],
-        "design": [
-            study.design.type,
-            design,
-            checksum(study.sample.runs) if study.design.type == "table" else None,
-        ],
+        "design": [study.design.type, design, checksum(study.sample.runs) if study.design.type == "table" else None],
         "distance": study.distance.model_dump(exclude_defaults=True),
         "observed": study.observed and checksum(study.observed.density),
     }

@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sensi.arrays import Bools, Floats, Ints
 from sensi.errors import InputError, did_you_mean
 from sensi.inputs.tables import CsvFile, read_table
 from sensi.network.network import Network
@@ -13,14 +13,14 @@ from sensi.network.select import road_positions
 
 
 class Observed(NamedTuple):
-    density: NDArray[np.float64]  # (time, cell), NaN where nothing was observed
+    density: Floats  # (time, cell), NaN where nothing was observed
     by_road: bool
 
     @property
-    def has_time(self) -> NDArray[np.bool_]:
+    def has_time(self) -> Bools:
         return np.asarray(~np.isnan(self.density).all(axis=1))
 
-    def as_seen(self, fields: NDArray[np.float64], network: Network) -> NDArray[np.float64]:
+    def as_seen(self, fields: Floats, network: Network) -> Floats:
         """Fields (run, time, cell) as the observer would have recorded them: only there, and as coarsely."""
         if self.by_road:
             cells = np.diff(network.cell_starts)
@@ -28,7 +28,7 @@ class Observed(NamedTuple):
         return np.where(np.isnan(self.density), 0.0, fields)
 
 
-def read_observed(path: Path, network: Network, times: NDArray[np.float64]) -> Observed:
+def read_observed(path: Path, network: Network, times: Floats) -> Observed:
     """From a table of road, time, density, and optionally cell, counted from 1 at the road's tail."""
     table = read_table(path, required=("road", "time", "density"))
     if not len(table):
@@ -60,7 +60,7 @@ def read_observed(path: Path, network: Network, times: NDArray[np.float64]) -> O
     return Observed(density, by_road=cells is None)
 
 
-def _time_positions(table: CsvFile, times: NDArray[np.float64]) -> NDArray[np.int64]:
+def _time_positions(table: CsvFile, times: Floats) -> Ints:
     given = table.numbers("time", "time")
     nearest = np.searchsorted((times[1:] + times[:-1]) / 2, given)
     for row in np.flatnonzero(~np.isclose(times[nearest], given, rtol=1e-9, atol=0)):

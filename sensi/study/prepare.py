@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sensi.arrays import Floats, Ints
 from sensi.errors import InputError, did_you_mean, under
 from sensi.inputs.schema import parse, parse_typed
 from sensi.models.base import Model, Setting
@@ -36,7 +36,7 @@ class Prepared:
     spec: dict[str, Any]
     folder: Path
     network: Network
-    times: NDArray[np.float64]
+    times: Floats
     factors: dict[str, Factor]
     places: dict[str, tuple[str, Any]]
     design: Design
@@ -72,7 +72,7 @@ class Prepared:
         return {name: value for name, value in vars(self).items() if name != "pairs"}  # workers have the tables
 
     @cached_property
-    def pairs(self) -> NDArray[np.int64]:
+    def pairs(self) -> Ints:
         pairs = pairs_needed(self.sample, self.methods, self.outputs)
         if self.observed is None:
             return pairs

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import BaseModel, Field, StrictBool, StrictInt, field_validator
 
+from sensi.arrays import Floats
 from sensi.errors import InputError, under
 from sensi.inputs.limits import MAX_SPEC_DEPTH, MAX_TIMES
 from sensi.inputs.schema import Schema, parse
@@ -101,7 +101,7 @@ def build_network(spec: Any, folder: Path) -> Network:
         raise InputError(error.message, error.key or ("path",)) from None
 
 
-def build_times(spec: Any) -> NDArray[np.float64]:
+def build_times(spec: Any) -> Floats:
     if isinstance(spec, Mapping):
         return _evenly_spaced(parse(_TimeRange, spec))
     if not isinstance(spec, list) or not 0 < len(spec) <= MAX_TIMES:
@@ -116,7 +116,7 @@ def build_times(spec: Any) -> NDArray[np.float64]:
     return np.array(times)
 
 
-def _evenly_spaced(times: _TimeRange) -> NDArray[np.float64]:
+def _evenly_spaced(times: _TimeRange) -> Floats:
     if times.stop < times.start:
         raise InputError("stop is before start. Swap them.", ("stop",))
     steps = (times.stop - times.start) / times.step

@@ -86,11 +86,7 @@ def _starter_for(file: Path, options: Mapping[str, Any], folder: Path) -> str:
 def _load_for(network: Network) -> tuple[str, float, float]:
     """The lines that put vehicles on this network, and the range of the factor in them."""
     if network.roads["demand"].sum() > 0:
-        return (
-            "  demand: {scale: $load}          # times the file's own demand, into an empty network",
-            0.8,
-            1.2,
-        )
+        return ("  demand: {scale: $load}          # times the file's own demand, into an empty network", 0.8, 1.2)
     if network.roads["entry"].any():
         return (
             "  demand: {load: $load}           # invented, as the file has none: a share of each entry's capacity",

@@ -49,10 +49,7 @@ def _counts(result: Result) -> list[str]:
     runs = contents.runs_done("outputs")[contents.tables.run_rows]
     pairs = contents.pairs_done()[contents.tables.pair_rows]
     failed = f", {len(failures):,} failed" if (failures := contents.failures()) else ""
-    lines = [
-        f"  runs    {runs.sum():,} of {len(runs):,}{failed}",
-        f"  pairs   {pairs.sum():,} of {len(pairs):,}",
-    ]
+    lines = [f"  runs    {runs.sum():,} of {len(runs):,}{failed}", f"  pairs   {pairs.sum():,} of {len(pairs):,}"]
     if (audit := contents.audit())["audited"]:
         lines.append(
             f"  audit   HiGHS solved {counted(audit['audited'], 'distance')} again; "

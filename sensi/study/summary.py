@@ -35,10 +35,7 @@ def _sections(result: Stored, checks: list[Check]) -> list[Section]:
         return [(f"{result.name}: {note}", None) for note in result.notes]
     record = result.record
     sections: list[Section] = [
-        (
-            f"{result.name}: {counted(len(result.runs), 'run')}, {counted(len(result.times), 'output time')}",
-            None,
-        )
+        (f"{result.name}: {counted(len(result.runs), 'run')}, {counted(len(result.times), 'output time')}", None)
     ]
     for method in record["methods"]:
         sections.append(method_table(result, method))

@@ -184,10 +184,11 @@ def test_a_worker_stores_each_block_before_it_simulates_the_next(tmp_path):
 
 @pytest.mark.parametrize("seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.long) for seed in range(2, 10))])
 def test_a_kill_changes_no_result_of_a_study_without_its_fields(slow_study, run, tmp_path, seed):
-    expected, chance = run(slow_study, "undisturbed.zarr"), random.Random(seed)
-    arguments = ("--workers", "2", "--set", "store.fields=none")
-    with launched(tmp_path, *arguments) as process:
-        moment = chance.randrange(len(expected.runs) * 3 // 4, len(expected.runs) - 8)
+    expected = run(sensi.Study.from_file(tmp_path / "study.yaml", {"design.samples": 128}), "undisturbed.zarr")
+    chance = random.Random(seed)
+    arguments = ("--workers", "2", "--set", "store.fields=none", "--set", "design.samples=128")
+    with launched(tmp_path, *arguments, PAUSE="0.01") as process:
+        moment = chance.randrange(len(expected.runs) * 3 // 4, len(expected.runs) - 64)
         wait_until(lambda: len(calls(tmp_path)) >= moment)
         (chance.choice(workers_of(process)) if seed % 2 else process).kill()
         assert process.wait(120) == (0 if seed % 2 else -signal.SIGKILL), process.stderr.read()

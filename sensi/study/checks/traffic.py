@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sensi.arrays import Floats
 from sensi.errors import some_of
 from sensi.network.network import Network
 from sensi.sensitivity.verdicts import TOTAL_STATISTICS
@@ -14,8 +14,6 @@ from sensi.study.checks.check import EVERY_VERDICT, FIXING, Check
 from sensi.study.stored import Stored
 from sensi.traffic.symptoms import AMOUNT, LATE, NEAR_JAM, ROADS, SHAPE, SYMPTOMS, WHOLE, WORST
 from sensi.wording import amount, counted, percent
-
-Array = NDArray[np.float64]
 
 _NO_DELAY = 0.001  # of the time spent
 _NO_QUEUE = 0.001  # of the vehicles that arrived
@@ -131,7 +129,7 @@ def uncounted_queue(result: Stored) -> float:
     return float(queue.max(where=queue > _NO_QUEUE * (queue + outputs["entered"]), initial=0.0))
 
 
-def _judged(symptom: str, items: Array, result: Stored) -> Check:
+def _judged(symptom: str, items: Floats, result: Stored) -> Check:
     rule, network = _RULES[symptom], result.network
     is_examined = np.isfinite(items[:, AMOUNT])
     examined, draws = int(is_examined.sum()), result.draws if len(result.draws) else np.arange(len(items))
@@ -160,7 +158,7 @@ def _judged(symptom: str, items: Array, result: Stored) -> Check:
     return Check(rule.name, False, f"{text}{where} {rule.advice}", EVERY_VERDICT if distorts else FIXING)
 
 
-def _where(items: Array, network: Network) -> str:
+def _where(items: Floats, network: Network) -> str:
     roads = network.roads.iloc[items[WORST][items[WORST] >= 0].astype(int)]
     if not len(roads):
         return ""
@@ -170,7 +168,7 @@ def _where(items: Array, network: Network) -> str:
     return f" That is on road{'s' * (count > 1)} {some_of(names)}."
 
 
-def _delay(delay: Array, time_spent: Array) -> Check:
+def _delay(delay: Floats, time_spent: Floats) -> Check:
     if not time_spent.any():
         text = "No run has any traffic. Give the model demand or initial densities, and an output time after 0."
         return Check("Delay", False, text, FIXING)
