@@ -1,5 +1,7 @@
 """The `sensi` command. Each command imports what it needs, so that --help is quick."""
 
+import atexit
+import gc
 import shlex
 import signal
 import sys
@@ -233,6 +235,7 @@ def _resumable() -> Iterator[None]:
 
 
 def main() -> None:
+    atexit.register(gc.freeze)  # or Python takes up to a second to collect what the libraries made
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:
         app(prog_name="sensi")

@@ -100,7 +100,8 @@ class Plan:
                 taken = Terms({term: self.terms[term] for term in terms[start : start + count]})
                 start, covered = start + count, covered + len(rows) - 1
                 parts.append(TaskKey("map", "", start))
-                yield Call(parts[-1], sum_terms, (taken,)), rows
+                # Were it ready along with the distances, Dask would send it and the fields to another worker.
+                yield Call(parts[-1], sum_terms, (taken,), after=(call.key,) if call else ()), rows
                 if start == len(terms) or covered > _FIELDS_PER_SUM * sum_size:
                     yield Call(TaskKey("store", "maps", start), store_sums, (), tuple(parts)), _NO_ROWS
                     parts, covered = [], 0
