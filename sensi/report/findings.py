@@ -49,7 +49,7 @@ def _checks_against(result: Result, verdict: Verdict) -> list[str]:
 
 def _subject(result: Result, method: str | None = None) -> str:
     target = (method or result.record["methods"][0]).partition(":")[2]
-    return f"the forecast of “{target}”" if target in result.record["outputs"] else "the forecast"
+    return f"the forecast of “{target}”" if target and target not in result.record["metrics"] else "the forecast"
 
 
 def _listed(names: Sequence[str]) -> str:

@@ -72,20 +72,22 @@ class Contents:
     def is_whole(self, outputs: Sequence[str] = ()) -> bool:
         return not any(lacking.any() for lacking in self.lacking(self.failed_rows(), outputs))
 
-    def array(self, name: str) -> Floats:
-        """(run of the design, ...) one of the model's arrays; NaN for runs that were stored without it."""
-        values, rows = self._whole(name, self.blocks), self.tables.run_rows
+    def array(self, name: str, *at: int) -> Floats:
+        """(run of the design, ...) one of the model's arrays, or its part `at` some places; NaN where it lacks."""
+        values, rows = self._whole(name, self.blocks, *at), self.tables.run_rows
         return values if np.array_equal(rows, np.arange(len(values))) else values[rows]  # which is a copy
 
     def distances(self, metric: str) -> Floats:
         """(pair of the store, time)"""
         return self._whole(metric, self.tiles)
 
-    def _whole(self, name: str, receipts: Mapping[int, Receipt]) -> Floats:
-        values, size = np.full(self.store.shape(name), np.nan), self.store.chunk_rows(name)
+    def _whole(self, name: str, receipts: Mapping[int, Receipt], *at: int) -> Floats:
+        (rows, *shape), size = self.store.shape(name), self.store.chunk_rows(name)
+        values = np.full((rows, *shape[len(at) :]), np.nan)
+        part: Any = np.s_[:, *at]
         for index, receipt in receipts.items():
             if name in receipt.rows:
-                values[index * size : (index + 1) * size] = read_chunk(self.store, name, index, receipt)
+                values[index * size : (index + 1) * size] = read_chunk(self.store, name, index, receipt)[part]
         return values
 
 

@@ -17,6 +17,7 @@ from sensi.wording import counted, duration, paragraph, size
 _START_SECONDS = 6.0
 _ON_A_USUAL_WORKER = 1.9  # times as long as the kernels' estimates, which are for a fast core of an idle machine
 _WORKER_BYTES = 3.5e8
+_FEW_PAIRS = 5  # for each run; with more, as when all are compared, fields wait in memory
 _WORTH_A_WARNING = 0.25  # of the runs
 
 
@@ -74,7 +75,8 @@ def _forecast_one(study: Prepared, workers: int) -> Forecast:
     per_run = sum(math.prod(shape_of(one)) for name, one in study.model.arrays.items() if name != "fields")
     tables = 8 * runs * (per_run + 2 * len(study.factors) + 4) + 8 * pairs * (times * len(study.metrics) + 5)
     per_road = roads * (400 + 8 * times * (5 + 2 * len(study.factors))) + 16 * len(study.network.cell_lengths)
-    fields = min(runs * study.run_bytes, held * study.run_bytes + WAVE_BYTES) + block * study.run_bytes
+    waiting = held if pairs > _FEW_PAIRS * runs else 0
+    fields = min(runs * study.run_bytes, (waiting + 3 * block) * study.run_bytes + WAVE_BYTES / 2)
     warning = (
         f"It needs more fields at once than it holds in memory, and doesn't keep them, so it takes about {again:,} "
         f"simulations beyond its {runs:,} runs. Keep the fields, with --set store.fields=all, to load them instead."

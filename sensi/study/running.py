@@ -78,22 +78,22 @@ def _grow(study: Prepared, store: Store, cluster: Cluster, monitor: Monitor, **e
 def estimate(launch: Launch, study: Prepared) -> Estimate:
     """Evaluate a study's sample, and write its indices and maps."""
     recorder, runs, store, factors = launch.recorder, study.sample.runs, launch.recorder.store, study.sample.redrawn()
-    stored, mapped = _stored_estimates(store, recorder.found, study), mapped_at_once(study)
-    # Maps that were made without sums stay as they are, since new ones might take all runs again.
-    keeps_maps = stored is not None and not launch.retried and not store.list(SUMS_FOLDER)
+    stored = _stored_estimates(store, recorder.found, study)
+    # New maps would be the same, and without sums they might take all runs again, or rest on too few.
+    may_lack_sums = not (store.list(SUMS_FOLDER) and study.model.can_simulate)
+    keeps_maps = stored is not None and may_lack_sums and not launch.retried
     if stored and recorder.found and is_current(recorder.found, study):
         launch.evaluate(study, runs, study.pairs)
         if recorder.record.state == "complete":  # nothing was damaged, and no run retried
             return stored
+    mapped = None if keeps_maps else mapped_at_once(study)
     while True:
-        job, contents, estimates = launch.evaluate(
-            study, runs, study.pairs, study.methods, None if keeps_maps else mapped
-        )
+        job, contents, estimates = launch.evaluate(study, runs, study.pairs, study.methods, mapped)
         if not can_estimate(job, contents):
             raise StudyError(_failure_message(study, contents.failures()))
         ranking = ranking_of(estimates[0].overall)["factor"] if estimates else []
         ranked = [name for name in dict.fromkeys([*ranking, *factors]) if name in factors][: most_factors(study)]
-        if keeps_maps or len(ranked) == len(mapped):
+        if mapped is None or len(ranked) == len(mapped):
             break
         mapped = ranked
     recorder.save(state="incomplete")
@@ -109,11 +109,8 @@ def estimate(launch: Launch, study: Prepared) -> Estimate:
 def _stored_estimates(store: Store, found: Record | None, study: Prepared) -> Estimate | None:
     """Those of a store that was complete with the same runs and fields, if they and its maps are intact."""
     with suppress(DamageError):
-        if found and (found.state, found.finished_samples, found.kept_runs) == (
-            "complete",
-            study.samples,
-            study.kept_runs,
-        ):
+        is_complete = found and found.state == "complete"
+        if found and is_complete and (found.finished_samples, found.kept_runs) == (study.samples, study.kept_runs):
             read_maps(store, found)
             return from_document(store.get_document("estimates", found))
     return None
@@ -130,11 +127,8 @@ def _with_stored_analysis(study: Prepared, old: Record) -> Prepared:
     added = old.added_methods if old.design.get("samples") == study.samples else []
     methods = tuple(dict.fromkeys([*study.methods, *added]))
     metrics = tuple(metric for metric in METRICS if metric in {*study.metrics, *old.metrics})
-    return (
-        study
-        if (methods, metrics) == (study.methods, study.metrics)
-        else replace(study, methods=methods, metrics=metrics)
-    )
+    is_same = (methods, metrics) == (study.methods, study.metrics)
+    return study if is_same else replace(study, methods=methods, metrics=metrics)  # a copy lists its pairs anew
 
 
 def _failure_message(study: Prepared, failures: Mapping[int, str]) -> str:

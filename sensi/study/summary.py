@@ -33,9 +33,9 @@ def as_html(result: Stored, checks: list[Check]) -> str:
 def _sections(result: Stored, checks: list[Check]) -> list[Section]:
     if not result.complete:
         return [(f"{result.name}: {note}", None) for note in result.notes]
-    record = result.record
+    record, runs = result.record, len(result._contents.tables.run_rows)
     sections: list[Section] = [
-        (f"{result.name}: {counted(len(result.runs), 'run')}, {counted(len(result.times), 'output time')}", None)
+        (f"{result.name}: {counted(runs, 'run')}, {counted(len(result.times), 'output time')}", None)
     ]
     for method in record["methods"]:
         sections.append(method_table(result, method))

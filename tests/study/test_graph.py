@@ -251,6 +251,13 @@ def test_a_store_without_map_sums_is_not_simulated_again_for_other_settings(run,
     xr.testing.assert_identical(result.maps, before)
 
 
+def test_analysing_keeps_the_maps_though_their_sums_are_damaged(run, client, tmp_path):
+    before = run(grid(store={"fields": "none"})).maps
+    (tmp_path / "study.zarr/record/map_sums/all.npz").write_bytes(b"")
+    result = sensi.analyze(tmp_path / "study.zarr", ["sobol:delay"], client=client, progress=False)
+    xr.testing.assert_identical(result.maps, before)
+
+
 def test_sums_that_are_stored_twice_count_once(run, tmp_path):
     run(grid())
     [file] = (tmp_path / "study.zarr/record/map_sums").iterdir()

@@ -95,22 +95,22 @@ _MANY_TRAPPED = 5  # vehicles, however large the network
 def traffic_checks(result: Stored) -> Iterator[Check]:
     if result._record.spec["model"]["type"] != "lwr":
         return
-    network, last = result.network, {name: values[:, -1].copy() for name, values in Outputs(result._contents).items()}
-    is_examined = result._contents.runs_done("symptoms").any()
-    symptoms = result._contents.array("symptoms") if is_examined else np.full((len(last["queue"]), *SHAPE), np.nan)
-    # Runs stored by the first release have only their outputs.
-    queued = symptoms[:, SYMPTOMS.index("queued")]
-    queued[:, AMOUNT], queued[:, WHOLE] = last["queue"], last["queue"] + last["entered"]
+    network, contents = result.network, result._contents
+    last = dict(zip(result._record.outputs, contents.array("outputs", -1).T, strict=True))
+    is_examined = contents.runs_done("symptoms").any()
     applies = {
         "queued": network.roads["entry"].any(),
         "filling": network.roads["entry"].any(),
         "overloaded": "volume" in network.roads,
     }
     for place, symptom in enumerate(SYMPTOMS):
-        if applies.get(symptom, True) and not np.isnan(symptoms[:, place, AMOUNT]).all():
-            yield _judged(symptom, symptoms[:, place], result)
+        items = contents.array("symptoms", place) if is_examined else np.full((len(last["queue"]), SHAPE[1]), np.nan)
+        if symptom == "queued":  # runs stored by the first release have only their outputs
+            items[:, AMOUNT], items[:, WHOLE] = last["queue"], last["queue"] + last["entered"]
+        if applies.get(symptom, True) and not np.isnan(items[:, AMOUNT]).all():
+            yield _judged(symptom, items, result)
     yield _delay(last["delay"], last["vehicle_hours"])
-    if unexamined := int(np.isnan(symptoms[:, SYMPTOMS.index("jammed"), AMOUNT]).sum()):
+    if unexamined := int((~contents.runs_done("symptoms"))[contents.tables.run_rows].sum()):
         text = (
             f"An earlier version of Sensi simulated {counted(unexamined, 'run')} of this store, and didn't look for "
             "gridlock, trapped vehicles or a network that is still filling. To check those, use a new store."
