@@ -100,8 +100,9 @@ def write_archive(store: Store, file: str, arrays: Mapping[str, Any]) -> None:
 
 def read_archive(store: Store, file: str) -> dict[str, Any]:
     """The arrays of an .npz file, which checks itself; none if it is absent or damaged."""
+    data = store.read_file(file) or b""  # a store that is out of reach raises, as that is no damage
     try:
-        with np.load(io.BytesIO(store.read_file(file) or b"")) as arrays:
+        with np.load(io.BytesIO(data)) as arrays:
             return dict(arrays)
     except (ValueError, TypeError, EOFError, RuntimeError, BadZipFile):
         return {}

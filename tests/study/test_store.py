@@ -9,6 +9,7 @@ import pytest
 import xarray as xr
 
 import sensi
+from sensi.store.files import Store
 from sensi.study.status import describe_store
 from tests.study.specs import UNIT, assert_same_result, computed, grid, on_a_line, packet, snapshot
 
@@ -166,6 +167,20 @@ def test_damage_to_any_kind_of_file_is_mended(run, original, store):
         assert_same_result(run(grid()), original)
         data = xr.open_zarr(store, consolidated=False).load()
         np.testing.assert_array_equal(data["fields"], original.fields)
+
+
+def test_tables_that_are_out_of_reach_are_not_taken_for_damaged(run, store, monkeypatch):
+    before, read = snapshot(store), Store.read_file
+
+    def out_of_reach(self, name):
+        if name.endswith("tables.npz"):
+            raise sensi.StudyError("can't read it")
+        return read(self, name)
+
+    monkeypatch.setattr(Store, "read_file", out_of_reach)
+    with pytest.raises(sensi.StudyError, match="can't read it"):
+        run(grid())
+    assert snapshot(store) == before
 
 
 def test_a_store_without_a_chunk_says_that_it_is_incomplete(store):
