@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import dask
 from dask.task_spec import Task, TaskRef
+from dask.utils import key_split
 from distributed import Future, KilledWorker
 
 from sensi.cluster.connect import Cluster
@@ -64,7 +65,7 @@ class Graph(dict[Any, Task]):
         from dask.dot import dot_graph
 
         boxes = {"shape": "box", "style": "rounded,filled"}
-        looks = {key: boxes | {"fillcolor": _COLOURS.get(_name(key), "white")} for key in self}
+        looks = {key: boxes | {"fillcolor": _COLOURS.get(key_split(key), "white")} for key in self}
         options = {"rankdir": "LR", "collapse_outputs": True, "function_attributes": looks} | options
         try:
             return dot_graph(self, filename=filename and str(filename), **options)
@@ -94,10 +95,6 @@ def graph_of(calls: Sequence[Call], job_name: str, token: str, earlier: Mapping[
         # Dask holds back the tasks that it knows to bring data, until a thread is free.
         graph[key] = Task(key, perform, *task, _data_producer=call.key.name in ("simulate", "load"))
     return graph
-
-
-def _name(key: Any) -> str:
-    return str(key[0].partition("-")[0])
 
 
 class _Running(NamedTuple):
@@ -146,7 +143,7 @@ class Computation:
         asked = {key: one for key, one in tasks if one[0].key.name not in _GIVING_FIELDS or one[0].key in carried}
         self._cluster.require_scheduler()
         # What is finished is made safe first. The rest keeps the plan's order, which frees fields sooner than Dask's.
-        priorities = {key: 1 if _name(key) in _URGENT else -next(self._places) for key in graph}
+        priorities = {key: 1 if key_split(key) in _URGENT else -next(self._places) for key in graph}
         with dask.annotate(priority=priorities.get):
             futures = self._cluster.client.get(dict(graph), list(asked), sync=False, fifo_timeout=0)
         for future, (call, share) in zip(futures, asked.values(), strict=True):
@@ -163,7 +160,7 @@ class Computation:
                 result = self._cluster.fetch(future.key)
         except KilledWorker as error:
             killed: Any = error.task  # this task, or one that it depends on
-            self.lost.add((_name(killed), killed[1]))
+            self.lost.add((key_split(killed), killed[1]))
         except (CancelledError, TimeoutError):
             self._cluster.require_scheduler()
             self.lost.add((key.name, key.number))

@@ -64,11 +64,13 @@ class Progress:
             self._spent.update(result.timing)
             self.failures |= result.failures
         elif key.name == "preview":
-            result, seconds = result
+            estimate, seconds = result
             self._next_preview = time.monotonic() + max(_FIRST_PREVIEW_SECONDS, seconds / _PREVIEW_SHARE)
-        if isinstance(result, Estimate):
-            self._stages["estimate"].done += key.name == "estimate"
-            if key.number == 0 if key.name == "estimate" else not self._stages["estimate"].done:
+            if estimate is not None and not self._stages["estimate"].done:
+                self._show_indices(estimate)
+        elif key.name == "estimate" and result is not None:
+            self._stages["estimate"].done += 1
+            if key.number == 0:
                 self._show_indices(result)
 
     def wants_a_preview(self) -> bool:

@@ -97,7 +97,7 @@ def estimate(launch: Launch, study: Prepared) -> Estimate:
             break
         mapped = ranked
     recorder.save(state="incomplete")
-    if not keeps_maps:
+    if mapped is not None:
         recorder.record.checksums["maps"] = write_maps(store, maps_from(job, ranked))
     document = to_document(estimates)
     recorder.record.checksums["estimates"] = store.put_document("estimates", to_json(document))
@@ -108,9 +108,10 @@ def estimate(launch: Launch, study: Prepared) -> Estimate:
 
 def _stored_estimates(store: Store, found: Record | None, study: Prepared) -> Estimate | None:
     """Those of a store that was complete with the same runs and fields, if they and its maps are intact."""
+    if found is None or found.state != "complete":
+        return None
     with suppress(DamageError):
-        is_complete = found and found.state == "complete"
-        if found and is_complete and (found.finished_samples, found.kept_runs) == (study.samples, study.kept_runs):
+        if (found.finished_samples, found.kept_runs) == (study.samples, study.kept_runs):
             read_maps(store, found)
             return from_document(store.get_document("estimates", found))
     return None

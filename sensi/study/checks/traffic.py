@@ -97,7 +97,8 @@ def traffic_checks(result: Stored) -> Iterator[Check]:
         return
     network, contents = result.network, result._contents
     last = dict(zip(result._record.outputs, contents.array("outputs", -1).T, strict=True))
-    is_examined = contents.runs_done("symptoms").any()
+    has_symptoms = contents.runs_done("symptoms")
+    is_examined = has_symptoms.any()
     applies = {
         "queued": network.roads["entry"].any(),
         "filling": network.roads["entry"].any(),
@@ -110,7 +111,7 @@ def traffic_checks(result: Stored) -> Iterator[Check]:
         if applies.get(symptom, True) and not np.isnan(items[:, AMOUNT]).all():
             yield _judged(symptom, items, result)
     yield _delay(last["delay"], last["vehicle_hours"])
-    if unexamined := int((~contents.runs_done("symptoms"))[contents.tables.run_rows].sum()):
+    if unexamined := int((~has_symptoms[contents.tables.run_rows]).sum()):
         text = (
             f"An earlier version of Sensi simulated {counted(unexamined, 'run')} of this store, and didn't look for "
             "gridlock, trapped vehicles or a network that is still filling. To check those, use a new store."
