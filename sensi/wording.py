@@ -47,6 +47,16 @@ def percent(share: float) -> str:
     return f"{float(f'{100 * share:.2g}'):,g} %"
 
 
+def chance(share: float, low: float = math.nan, high: float = math.nan) -> str:
+    """Such as "23 % (18 to 29 %)". Only 0 and 1 read as none and all; NaN is a share that lies in the interval."""
+
+    def whole(value: float) -> str:
+        return f"{100 * value:.{0 if value in (0, 1) or 0.005 < value < 0.995 else 1}f}"
+
+    interval = f"{whole(low)} to {whole(high)} %"
+    return interval if math.isnan(share) else f"{whole(share)} %" + f" ({interval})" * bool(low < high)
+
+
 def decimals_for(values: Iterable[float]) -> int:
     """As many as give the largest value three significant digits, and a share of 1 three decimals."""
     largest = max((abs(value) for value in values if math.isfinite(value)), default=0.0)

@@ -23,4 +23,9 @@ factors:
   capacity: {type: uniform, low: 0.8, high: 1.1, nominal: 1}
   free_speed: {type: uniform, low: 0.85, high: 1.1, nominal: 1}
 
+measures:
+  city: {type: speed, threshold: 60 km/h}
+  queues: {type: queue}                                           # summed over all roads
+  across: {type: travel_time, origin: 1, destination: 4}          # between two zones
+
 design: {type: sobol, samples: 128, seed: 1}

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field, StrictFloat, StrictInt, StrictStr, field_validator
 
 from sensi.arrays import Floats
-from sensi.errors import InputError
+from sensi.errors import InputError, under
 from sensi.inputs.clock import Start
 from sensi.inputs.schema import Schema
 from sensi.inputs.units import Time
@@ -18,10 +18,14 @@ from sensi.inputs.urls import redact
 from sensi.models.factors import DeclaredFactors
 from sensi.models.sources import SourceFile
 from sensi.network.network import Network
+from sensi.traffic.measures.given import NEEDED, given_value
+from sensi.traffic.measures.read import Measure, refuse_taken_names
+from sensi.traffic.quantities import QUANTITIES
 from sensi.transport.metrics import METRICS
 
 RunValues = Mapping[int, Mapping[str, Any]]  # run -> factor -> value
 Dimensions = Mapping[str, int | tuple[str, ...]]  # of one run's array: each a size, or its labels
+_RESERVED = ("density", "run", "time", *METRICS)
 Version = StrictStr | StrictInt | StrictFloat | None
 
 
@@ -50,14 +54,17 @@ class Setting:
     folder: Path
     table_rows: Floats | None  # the factor codes of each row of a `table` design
     start: Start | None = None
+    measures: tuple[Measure, ...] = ()
+    warm_up: float = 0.0
 
 
 class Model(ABC):
     """Turns factor values into named arrays. Built on the client, then pickled to the workers.
 
     `arrays` declares them, and the store, the forecast and the result follow from it. Every model gives `fields`
-    (time, cell) and `outputs` (time, output). An array or an output may be added in a later version, and is then NaN
-    for runs that were stored without it. The dimensions of any other array must stay as they are.
+    (time, cell), `traffic` (time, quantity, road), which is NaN where it isn't known, and `outputs` (time, output), of
+    which the last are the `measures`. An array or an output may be added in a later version, and is then NaN for runs
+    that were stored without it. The dimensions of any other array must stay as they are.
     """
 
     identity: Any  # JSON that differs whenever the model does
@@ -69,6 +76,7 @@ class Model(ABC):
     notes: tuple[str, ...] = ()  # on how its tables were read, and what it can't know
     corrections: tuple[str, ...] = ()  # what the first release read otherwise in them
     can_simulate = True
+    gives_traffic = False  # whether it is known to, before any run
     may_be_random = False
     follows_the_cells = False  # whether it can be given the same network in other cells
     own_outputs: tuple[str, ...] = ()  # those that the spec names, which every run must have
@@ -77,11 +85,22 @@ class Model(ABC):
     time_step: float | None = None
     timeout: float | None = None  # enforced by running in a process of its own
 
-    def __init__(self, network: Network, times: Floats, outputs: tuple[str, ...], **others: Dimensions) -> None:
-        self.outputs = outputs
+    def __init__(
+        self,
+        network: Network,
+        times: Floats,
+        outputs: tuple[str, ...],
+        measures: tuple[Measure, ...] = (),
+        **others: Dimensions,
+    ) -> None:
+        with under("measures"):
+            refuse_taken_names(measures, (*_RESERVED, *outputs))
+        self.outputs, self.measures = (*outputs, *(measure.name for measure in measures)), measures
+        self.capacity: Floats = network.roads["capacity"].to_numpy(float)  # of each road in the nominal run
         self.arrays: dict[str, Dimensions] = {
             "fields": {"time": len(times), "cell": len(network.cell_lengths)},
-            "outputs": {"time": len(times), "output": outputs},
+            "traffic": {"time": len(times), "quantity": QUANTITIES, "road": len(network.roads)},
+            "outputs": {"time": len(times), "output": self.outputs},
             **others,
         }
 
@@ -113,7 +132,7 @@ class OwnModelSpec(Schema):
     @field_validator("outputs")
     @classmethod
     def _names_of_their_own(cls, names: tuple[str, ...]) -> tuple[str, ...]:
-        if taken := {"density", "run", "time", *METRICS}.intersection(names):
+        if taken := set(_RESERVED).intersection(names):
             raise InputError(f"the name '{min(taken)}' means something else here. Choose another.")
         return names
 
@@ -128,7 +147,9 @@ class OwnModel(Model):
     may_be_random = True
 
     def __init__(self, spec: OwnModelSpec, setting: Setting, usual_seconds: float) -> None:
-        super().__init__(setting.network, setting.times, tuple(dict.fromkeys([*spec.outputs, "vehicles"])))
+        outputs = tuple(dict.fromkeys([*spec.outputs, "vehicles"]))
+        super().__init__(setting.network, setting.times, outputs, setting.measures)
+        self._warm_up, self.gives_traffic = setting.warm_up, bool(setting.measures)
         self.network, self.times, self.own_outputs = setting.network, setting.times, spec.outputs
         self.seconds_per_run = spec.seconds_per_run or usual_seconds
         self.identity = spec.model_dump(mode="json", exclude={"timeout", "seconds_per_run", "function", "version"})
@@ -136,23 +157,23 @@ class OwnModel(Model):
 
     @abstractmethod
     def run(self, run: int, values: Mapping[str, Any], store: str) -> Any:
-        """The density (time, cell) of one run, or a mapping of it as "density" and the scalar outputs."""
+        """The density (time, cell) of one run, or a mapping of it as "density", the outputs and any traffic."""
 
     def load(self) -> None:
         """Do the slow part of getting ready, on a worker."""
 
     def simulate(self, runs: RunValues, store: str) -> Simulated:
         batch = self.blank(len(runs))
-        fields, outputs = batch.arrays["fields"], batch.arrays["outputs"]
+        fields, traffic, outputs = (batch.arrays[name] for name in ("fields", "traffic", "outputs"))
         for row, (run, values) in enumerate(runs.items()):
             try:
-                fields[row], outputs[row] = self._checked(self.run(run, values, store))
+                fields[row], traffic[row], outputs[row] = self._checked(self.run(run, values, store))
             except (Exception, SystemExit) as error:
                 text = str(error) if isinstance(error, RunError) else f"{type(error).__name__}: {error}"
                 batch.failures[run] = redact(text)[:2000]
         return batch
 
-    def _checked(self, returned: Any) -> tuple[Floats, Floats]:
+    def _checked(self, returned: Any) -> tuple[Floats, Floats, Floats]:
         given = dict(returned) if isinstance(returned, Mapping) else {"density": returned}
         if absent := [name for name in ("density", *self.own_outputs) if given.get(name) is None]:
             raise RunError(f"it gave no '{absent[0]}'.")
@@ -167,7 +188,29 @@ class OwnModel(Model):
             outputs[name] = _finite(given[name], name)
             if outputs[name].shape not in ((), expected[:1]):
                 raise RunError(f"'{name}' has shape {outputs[name].shape}, not one number or one per time.")
-        return density, np.stack([np.broadcast_to(outputs[name], expected[:1]) for name in self.outputs], -1)
+        traffic = np.stack([self._by_road(given, name) for name in QUANTITIES], axis=1)
+        for measure in self.measures:
+            outputs[measure.name] = given_value(measure, self.network, self.times, self._warm_up, density, traffic)
+        return density, traffic, np.stack([np.broadcast_to(outputs[name], expected[:1]) for name in self.outputs], -1)
+
+    def _by_road(self, given: Mapping[str, Any], name: str) -> Floats:
+        """A quantity (time, road). Unless a measure needs it, anything else under its name is ignored."""
+        expected = (len(self.times), len(self.network.roads))
+        needing = [measure for measure in self.measures if name in NEEDED[measure.type]]
+        try:
+            values = np.ma.filled(np.ma.asarray(given.get(name), np.float64), np.nan)
+        except (TypeError, ValueError):
+            values = np.array(np.nan)
+        if values.shape != expected and not needing:
+            return np.full(expected, np.nan)
+        if values.shape != expected:
+            found = f"it gave no '{name}'" if given.get(name) is None else f"its '{name}' has shape {values.shape}"
+            raise RunError(f"{found}, and the measure '{needing[0].name}' needs one as (time, road) = {expected}.")
+        for measure in needing:
+            own = values if measure.first_roads else values[:, measure.roads]
+            if ((own < 0) | np.isinf(own) | (np.isnan(own) & (name != "speed"))).any():
+                raise RunError(f"its '{name}' is negative or not finite on a road of the measure '{measure.name}'.")
+        return values
 
 
 def _finite(values: Any, name: str) -> Floats:

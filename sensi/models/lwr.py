@@ -7,7 +7,7 @@ import numpy as np
 
 from sensi.errors import InputError, StudyError, some_of, under
 from sensi.inputs.schema import Schema, parse
-from sensi.models.base import Dimensions, Doubt, Model, RunValues, Setting, Simulated, Version
+from sensi.models.base import Dimensions, Doubt, Model, RunValues, Setting, Simulated, Version, shape_of
 from sensi.models.factors import check_references, expand_rules, with_verbatim_labels
 from sensi.network.network import Network
 from sensi.traffic import symptoms
@@ -63,7 +63,7 @@ class LWR(Schema):
 
 
 class TrafficModel(Model):
-    follows_the_cells = True
+    follows_the_cells = gives_traffic = True
 
     def __init__(self, spec: Mapping[str, Any], setting: Setting) -> None:
         with under("model"):
@@ -75,7 +75,14 @@ class TrafficModel(Model):
             expanded, origins = expand_rules(rules, setting.factors, setting.network)
             try:
                 self._lwr = LwrModel(
-                    expanded, setting.network, setting.times, setting.ranges, setting.folder, setting.start
+                    expanded,
+                    setting.network,
+                    setting.times,
+                    setting.ranges,
+                    setting.folder,
+                    setting.start,
+                    setting.measures,
+                    setting.warm_up,
                 )
             except InputError as error:
                 key = error.key
@@ -83,7 +90,9 @@ class TrafficModel(Model):
                 as_written = key if end is None else (*origins[key[:end]], *key[end:])
                 raise InputError(error.message, as_written) from None
         found: Dimensions = {"symptom": symptoms.SYMPTOMS, "item": symptoms.SHAPE[1]}
-        super().__init__(setting.network, setting.times, self._lwr.outputs, symptoms=found)
+        own = self._lwr.outputs[: len(self._lwr.outputs) - len(setting.measures)]
+        super().__init__(setting.network, setting.times, own, setting.measures, symptoms=found)
+        self.capacity = self._lwr.nominal_capacity()
         self.batch, self.time_step = self._lwr.batch, self._lwr.time_step
         self.seconds_per_run = self._lwr.seconds_per_run
         self.identity = {"spec": dict(spec), "tables": self._lwr.fingerprint, "time_step": self.time_step}
@@ -95,11 +104,11 @@ class TrafficModel(Model):
         return self._lwr.selections(network)
 
     def simulate(self, runs: RunValues, store: str) -> Simulated:
-        found = np.empty((len(runs), *symptoms.SHAPE))
-        fields, outputs = self._lwr.simulate(list(runs.values()), found)
+        found, traffic = (np.empty((len(runs), *shape_of(self.arrays[name]))) for name in ("symptoms", "traffic"))
+        fields, outputs = self._lwr.simulate(list(runs.values()), found, traffic)
         if not np.min(fields) >= 0:
             raise StudyError("the traffic model gave a negative or NaN density. Please report this spec.")
-        return Simulated({"fields": fields, "outputs": outputs, "symptoms": found}, {})
+        return Simulated({"fields": fields, "traffic": traffic, "outputs": outputs, "symptoms": found}, {})
 
 
 def _doubts(model: LwrModel, setting: Setting) -> Iterator[Doubt]:

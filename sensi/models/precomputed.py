@@ -31,6 +31,9 @@ class PrecomputedModel(OwnModel):
         with under("model"):
             spec = parse(_FieldsSpec, data)
         super().__init__(OwnModelSpec(type="fields"), setting, usual_seconds=0.001)
+        if setting.measures:
+            fix = "Use a function that reads them, and gives flow, speed and queue too."
+            raise InputError(f"measures can't be rebuilt from densities alone. {fix}", ("measures",))
         if setting.table_rows is None:
             raise InputError("fields from elsewhere need their runs: {type: table, path: runs.csv}.", ("design",))
         self._path = setting.folder / Path(spec.path).expanduser()

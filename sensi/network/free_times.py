@@ -11,7 +11,7 @@ def crossing_times(network: Network) -> Floats:
     return (network.roads["length"] / network.roads["free_speed"]).to_numpy()
 
 
-def turn_graph(network: Network) -> csr_array:
-    """From each road's head to that of each road that it may turn into, in the time of that road at free speed."""
-    crossing, roads = crossing_times(network), len(network.roads)
+def turn_graph(network: Network, crossing: Floats | None = None) -> csr_array:
+    """From each road's head to that of each road that it may turn into, in its time; by default at free speed."""
+    crossing, roads = crossing_times(network) if crossing is None else crossing, len(network.roads)
     return csr_array((crossing[network.turn_to], (network.turn_from, network.turn_to)), (roads, roads))

@@ -39,7 +39,14 @@ def run_number(result: Result, run: int | str) -> int:
     return int(names[run] if isinstance(run, str) else run)
 
 
+def other_runs(result: Result) -> Ints:
+    """The draws, or else all runs but the nominal one; under the base, if schemes are compared."""
+    return result.draws if len(result.draws) else np.arange(0, len(result.runs), result._scheme_count)[1:]
+
+
 def run_name(result: Result, run: int) -> str:
+    if result._schemes and run < result._scheme_count:
+        return result._schemes.title(run)
     named = [name for name, number in result.record["scenarios"].items() if number == run]
     values, nominal = result.runs.iloc[run], result.runs.iloc[0]
     changed = [f"{name} = {shown(value)}" for name, value in values.items() if value != nominal[name]]
@@ -97,7 +104,7 @@ def spread_over_time(result: Result, metric: str = "wasserstein", *, ax: Axes | 
     """
     figure, ax = frame(ax)
     table, units = shown_distances(result, metric), units_of(result)
-    levels = table.iloc[result.draws if len(result.draws) else slice(1, None)].quantile([0.05, 0.25, 0.5, 0.75, 0.95])
+    levels = table.iloc[other_runs(result)].quantile([0.05, 0.25, 0.5, 0.75, 0.95])
     times, (lowest, low, median, high, highest) = result.times / units.seconds, levels.to_numpy()
     band: Any = partial(ax.vlines, lw=24) if len(times) == 1 else partial(ax.fill_between, lw=0)
     inner = band(times, low, high, color=COLOURS[0], alpha=0.35)

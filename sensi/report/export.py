@@ -7,7 +7,11 @@ import pandas as pd
 
 from sensi.inputs.tables import write_table
 from sensi.network.export import write_geojson
+from sensi.report.findings import LEADING_MEASURES, findings
+from sensi.report.layers import traffic_layers
 from sensi.report.map_plots import placed_families
+from sensi.report.measure_findings import measure_findings
+from sensi.report.routes import route_table
 from sensi.study.result import Result
 
 _BY_RUN = ("runs", "failures", "fit")  # their columns are factors, one of which may be named time
@@ -17,19 +21,24 @@ def summary_tables(result: Result) -> dict[str, pd.DataFrame]:
     """Those that have rows, and don't grow with the network or the pairs."""
     tables = {"failures": result.failures}
     if result.complete:
-        names = ("overall", "indices", "convergence", "diagnostics", "checks")
+        names: tuple[str, ...] = ("overall", "indices", "convergence", "diagnostics", "checks")
+        names += ("measures",) * bool(result._measures)
+        names += ("comparison", "comparison_indices", "value_of_information") * bool(result._schemes)
         tables = {name: getattr(result, name) for name in names} | tables
         tables |= {} if result.record["observed_by_road"] is None else {"fit": result.fit}
     return {name: table for name, table in tables.items() if len(table)}
 
 
 def per_road(result: Result) -> pd.DataFrame:
-    """By road and time. Densities are in vehicles per unit length, and effects in vehicles."""
+    """By road and time. All is in metres, seconds and vehicles, and a share is one of 1."""
     maps = result.maps
     layers = {"nominal_density": maps["nominal"], "density_spread": maps["spread"]}
     layers |= {f"effect:{layer['factor'].item()}": layer for layer in maps["effect"]}
+    arrays = {name: layer.values for name, layer in layers.items()}
+    for one in traffic_layers(result):
+        arrays[f"{one.key}:{result._answers.schemes.labels[one.option]}" if one.option else one.key] = one.values
     rows = pd.MultiIndex.from_product([result.network.roads.index, result.times], names=["road", "time"])
-    return pd.DataFrame({name: layer.values.T.ravel() for name, layer in layers.items()}, rows)
+    return pd.DataFrame({name: values.T.ravel() for name, values in arrays.items()}, rows)
 
 
 def export_tables(result: Result, folder: str | Path) -> list[Path]:
@@ -57,6 +66,7 @@ def _export(result: Result, folder: Path) -> tuple[list[Path], str | None]:
     tables = {"runs": result.runs, **summary_tables(result)}
     if result.complete:
         tables |= {"distances": result.distances, "outputs": result.outputs.to_dataframe(), "roads": per_road(result)}
+        tables |= {name: table for name, table in _answers(result).items() if len(table)}
         if len(ranks := _ranks(result, "junctions").dropna(how="all")):
             tables["junctions"] = result.network.junctions.join(ranks, how="inner")
     written = [folder / f"{name}.csv" for name in tables]
@@ -68,6 +78,15 @@ def _export(result: Result, folder: Path) -> tuple[list[Path], str | None]:
         for label, path in result.record["repeats"].items():
             written += _export(result.repeats[label], folder / path)[0] if path else []
     return written, warning
+
+
+def _answers(result: Result) -> dict[str, pd.DataFrame]:
+    unsaid = result._measures[0 if result._schemes else LEADING_MEASURES :]
+    sentences = [*findings(result), *(" ".join(measure_findings(result, measure)) for measure in unsaid)]
+    tables = {"findings": pd.DataFrame({"finding": sentences}), "routes": route_table(result)}
+    if not result._design.is_drawn and len(result.runs) > 1:  # whose indices are sizes, with no sign
+        tables["changes"] = (result.outputs - result.outputs.isel(run=0, drop=True)).to_dataframe()
+    return tables
 
 
 def _with_clock(table: pd.DataFrame, result: Result) -> pd.DataFrame:

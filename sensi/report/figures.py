@@ -7,8 +7,9 @@ from typing import Any, cast
 
 import matplotlib
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import LinearSegmentedColormap, ListedColormap
 from matplotlib.figure import Figure
 
 from sensi.errors import InputError
@@ -17,7 +18,12 @@ from sensi.errors import InputError
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#7F7F7F")
 DASHES = ("-", "--", "-.", ":")
 RAMP = ListedColormap(matplotlib.colormaps["magma_r"](np.linspace(0.03, 0.9, 256)))
-GREY = "#B8C0C8"
+RAMPS = {
+    "rising": RAMP,
+    "falling": RAMP.reversed(),
+    "signed": LinearSegmentedColormap.from_list("signed", ["#053061", "#3B8DC4", "#E4E7EA", "#E2733B", "#7F1D0B"]),
+}
+GREY, INK = "#B8C0C8", "#1B2733"
 _LONGEST_LABEL = 40
 
 
@@ -42,8 +48,32 @@ def label(ax: Axes, x: str, y: str) -> None:
     ax.set_axisbelow(True)
 
 
-def shortened(text: object) -> str:
-    return text if len(text := str(text)) <= _LONGEST_LABEL else f"{text[: _LONGEST_LABEL - 1]}…"
+def shortened(text: object, most: int = _LONGEST_LABEL) -> str:
+    return text if len(text := str(text)) <= most else f"{text[: most - 1]}…"
+
+
+def bars(ax: Axes, series: Sequence[pd.DataFrame], title: str) -> list[Any]:
+    """One or two tables of the same factors, each with its `value` between `low` and `high`."""
+    drawn, height, rows = [], 0.76 / len(series), series[0]
+    for place, one in enumerate(series):
+        at = np.arange(len(one)) + (place - (len(series) - 1) / 2) * height
+        drawn.append(ax.barh(at, one["value"], height, color=(COLOURS[0], COLOURS[5])[place]))
+        ax.hlines(at, one["low"], one["high"], INK, linewidth=1.4)
+    ax.set_yticks(range(len(rows)), map(shortened, rows["factor"]), parse_math=False)
+    ax.set_ylim(len(rows) - 0.4, -0.6)
+    label(ax, title, "")
+    ax.grid(False, axis="y")
+    return drawn
+
+
+def colour_bar(figure: Figure, ax: Axes, coloured: Any, title: str, side: str = "right") -> None:
+    values, (bottom, top) = np.ma.masked_invalid(coloured.get_array()), coloured.get_clim()
+    beyond = int(bottom < 0 and np.any(values < bottom)) + 2 * int(np.any(values > top * (1 + 1e-9)))
+    shape: dict[str, Any] = {"shrink": 0.85} if side == "right" else {"shrink": 0.7, "aspect": 35}
+    bar = figure.colorbar(coloured, ax=ax, location=side, extend=("neither", "min", "max", "both")[beyond], **shape)
+    bar.set_label(title, parse_math=False)
+    if bar.solids is not None:
+        bar.solids.set_edgecolor("face")  # or browsers show seams between its bands
 
 
 def legend(ax: Axes, handles: Sequence[Any], names: Sequence[str]) -> None:

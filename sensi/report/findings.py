@@ -1,39 +1,61 @@
 """What a result says, in sentences for someone who has never heard of Wasserstein."""
 
-from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from collections.abc import Iterator
+from itertools import pairwise, product
 
 import pandas as pd
 
 from sensi.models.factors import references
 from sensi.models.lwr import NO_ROUTES
 from sensi.report.closures import closure_costs, closure_findings
+from sensi.report.comparison_findings import comparison_findings
+from sensi.report.distance_plots import other_runs
 from sensi.report.index_plots import rows_like
+from sensi.report.measure_findings import measure_findings
+from sensi.report.sentences import NAMED, checks_against, listed
 from sensi.report.units import distance_scale, shown_distances, units_of
 from sensi.sensitivity.factors import groups_of
 from sensi.sensitivity.verdicts import NEGLIGIBLE, TOTAL_STATISTICS, fixable, rivals, typical
-from sensi.study.checks.check import Verdict
 from sensi.study.checks.sampling import unseen_pairs
 from sensi.study.checks.traffic import uncounted_queue
+from sensi.study.output_units import unit_of_output
 from sensi.study.result import Result
 from sensi.wording import amount, percent, shown
 
-_NAMED = 4
+LEADING_MEASURES = 6
 _TOO_FEW = "There are too few samples to say on which input the forecast depends most."
 _FIXED_AT = {"median": "its median", "likeliest": "its most likely value"}
 
 
 def findings(result: Result) -> list[str]:
     """The first is the headline. A verdict is left out if a check that it rests on has failed."""
-    is_about_closures = any(references(result.record["spec"]["model"].get("closures")))
-    return [*_verdicts(result), *[NO_ROUTES] * (is_about_closures and NO_ROUTES in result.notes)]
+    if answers := answer_findings(result):
+        return answers + sensitivity_findings(result) * bool(result.record["methods"])
+    return [*sensitivity_findings(result), *_without_routes(result)]
 
 
-def _verdicts(result: Result) -> list[str]:
+def answer_findings(result: Result) -> list[str]:
+    """Those on the schemes, or else on the measures; none if the study has neither."""
+    if result._schemes:
+        return [*comparison_findings(result), *_without_routes(result, result._schemes.factor)]
+    if not (measured := [measure_findings(result, measure) for measure in result._measures[:LEADING_MEASURES]]):
+        return []
+    paragraphs = [measured[0][:1], measured[0][1:], *measured[1:]]
+    return [*map(" ".join, filter(None, paragraphs)), *_without_routes(result)]
+
+
+def _without_routes(result: Result, factor: str | None = None) -> list[str]:
+    """The warning that drivers have no destinations, if closures vary; or with a `factor`, if it closes roads."""
+    model = result.record["spec"]["model"]
+    closing = {name for _, name in references(model.get("closures"))}
+    return [NO_ROUTES] * (NO_ROUTES in result.notes and (factor in closing if factor else bool(closing)))
+
+
+def sensitivity_findings(result: Result) -> list[str]:
     ranking = result.ranking().dropna(subset="value")
     if not result.record["methods"]:
         return ["This study has no uncertain inputs, so it is a single forecast."]
-    against, costs = _checks_against(result, "leads"), closure_costs(result)
+    against, costs = checks_against(result, "leads"), closure_costs(result)
     if costs is not None and len(costs) and set(against) <= {"Cut-off trips"}:  # which it sets apart
         return list(closure_findings(result, costs))
     if against:
@@ -42,9 +64,10 @@ def _verdicts(result: Result) -> list[str]:
     if not len(ranking):
         return [f"There is no variation: no input changes {_subject(result)}, beyond rounding."]
     if not result._design.is_drawn:  # then intervals are ranges, not doubts
-        return [*_largest_changes(result, ranking), *_size(result)]
+        return [*_largest_changes(result, ranking), *_time_spent(result), *_size(result)]
     unsure = {result._factors[name].group or name for name in unseen_pairs(result)}
-    harmless = fixable(*(one.indices for one in (result, result._finer) if one and one.complete), excluded=unsure)
+    tables = [one.indices for one in (result, result._finer) if one and one.complete]
+    harmless = fixable(*tables, *_answer_indices(result), excluded=unsure)
     return [
         *_leaders(result, ranking),
         *_change_of_lead(result, rows_like(result.indices, ranking).dropna(subset="value")),
@@ -54,8 +77,16 @@ def _verdicts(result: Result) -> list[str]:
     ]
 
 
-def _checks_against(result: Result, verdict: Verdict) -> list[str]:
-    return [check.name for check in result._checks if check.failed and verdict in check.withholds]
+def _answer_indices(result: Result) -> list[pd.DataFrame]:
+    """An input that moves little traffic may still decide a measure, or the choice of scheme."""
+    answers, tables = result._answers, []
+    outputs = [*answers.measures, *([answers.criterion] if result._schemes else [])]
+    for output, option in product(dict.fromkeys(outputs), range(answers.futures.scheme_count)):
+        table = answers.indices(output, option).assign(method=output)
+        # Without a total index for it, no input can be called harmless.
+        is_total = result._design.type == "sobol"
+        tables.append(table if is_total else table.assign(statistic="ST", high=1.0))
+    return tables if result.overall["statistic"].isin(TOTAL_STATISTICS).any() else []
 
 
 def _subject(result: Result, method: str | None = None) -> str:
@@ -63,16 +94,11 @@ def _subject(result: Result, method: str | None = None) -> str:
     return f"the forecast of “{target}”" if target and target not in result.record["metrics"] else "the forecast"
 
 
-def _listed(names: Sequence[str]) -> str:
-    quoted = [f"“{name}”" for name in names[:_NAMED]] + [f"{len(names) - _NAMED:,} more"] * (len(names) > _NAMED)
-    return quoted[0] if len(quoted) == 1 else f"{', '.join(quoted[:-1])} and {quoted[-1]}"
-
-
 def _leaders(result: Result, ranking: pd.DataFrame) -> Iterator[str]:
     top, subject = ranking.iloc[0], _subject(result)
     leaders = _leaders_by_subject(result, ranking)
     first = leaders.pop(subject)
-    others = [f"{other} on {_listed(names)}" for other, names in leaders.items() if top["factor"] not in names]
+    others = [f"{other} on {listed(names)}" for other, names in leaders.items() if top["factor"] not in names]
     but = f", but {' and '.join(others)}" * bool(others)
     subject = subject[0].upper() + subject[1:]
     if len(ranking) == 1:
@@ -82,7 +108,7 @@ def _leaders(result: Result, ranking: pd.DataFrame) -> Iterator[str]:
     elif len(first) == len(ranking):
         yield _TOO_FEW
     else:
-        yield f"{subject} depends most on {_listed(first)}{but}; which of them leads is not yet clear."
+        yield f"{subject} depends most on {listed(first)}{but}; which of them leads is not yet clear."
     if top["method"] == "wasserstein" and result.record["analysis"]["power"] == 1 and len(ranking) > 1:
         yield (
             f"Changing only “{top['factor']}” moves the traffic {100 * top['value']:.0f} % as far as changing every "
@@ -109,13 +135,13 @@ def _change_of_lead(result: Result, over_time: pd.DataFrame) -> Iterator[str]:
     units, times = units_of(result), list(clear)
     changes = times[:1] + [later for earlier, later in pairwise(times) if clear[later] != clear[earlier]]
     if len(changes) > 1:
-        steps = [f"“{clear[time]}” at {units.when(time)}" for time in changes[:_NAMED]]
+        steps = [f"“{clear[time]}” at {units.when(time)}" for time in changes[:NAMED]]
         yield f"The lead changes over time: {', then '.join(steps)}."
 
 
 def _fixing(result: Result, harmless: list[str]) -> Iterator[str]:
     withheld = "Whether any input may be left out of the study is not said"
-    if against := _checks_against(result, "can be fixed"):
+    if against := checks_against(result, "can be fixed"):
         yield f"{withheld}, as that rests on what failed below: {', '.join(against).lower()}."
         return
     if queue := uncounted_queue(result):
@@ -128,16 +154,16 @@ def _fixing(result: Result, harmless: list[str]) -> Iterator[str]:
     moved = {name: at for name, law in members if (at := typical(law)).kind != "nominal"}
     statistics = set(result.overall["statistic"])
     yield (
-        f"{_listed(harmless)} can be fixed at {'a typical value' if moved else 'the nominal value'}: at every time, "
+        f"{listed(harmless)} can be fixed at {'a typical value' if moved else 'the nominal value'}: at every time, "
         f"and by every total index, {'its effect is' if len(harmless) == 1 else 'their effects together are'} under "
         f"{percent(NEGLIGIBLE)} of that of {'all inputs' if 'ST' in statistics else 'the strongest input'}. An "
         f"effect that is rarer than about 1 run in {result.record['finished_samples']:,} could have been missed."
     )
-    for name, at in list(moved.items())[:_NAMED]:
+    for name, at in list(moved.items())[:NAMED]:
         instead = f"{_FIXED_AT[at.kind]}, {shown(at.value)}" if at.kind in _FIXED_AT else "a value drawn at random"
         yield f"For “{name}”, take {instead}: its nominal value, {shown(result.runs[name][0])}, may not be typical."
-    if len(moved) > _NAMED:
-        yield f"Take the median or the most likely value for {len(moved) - _NAMED:,} more."
+    if len(moved) > NAMED:
+        yield f"Take the median or the most likely value for {len(moved) - NAMED:,} more."
 
 
 def _ties(ranking: pd.DataFrame) -> Iterator[str]:
@@ -152,16 +178,33 @@ def _largest_changes(result: Result, ranking: pd.DataFrame) -> Iterator[str]:
     is_length = ":" not in top["method"]
     far = f"{amount(top['value'] * distance_scale(result))} {units.length}{units.per_vehicle}"
     size = f": {far}, on average over the period" * is_length
-    yield f"{_listed(equal)} change{'s' * (len(equal) == 1)} {_subject(result)} most{size}."
+    yield f"{listed(equal)} change{'s' * (len(equal) == 1)} {_subject(result)} most{size}."
     if following := ranking["factor"].iloc[len(equal) :].head(3).tolist():
-        yield f"Next come{'s' * (len(following) == 1)} {_listed(following)}."
+        yield f"Next come{'s' * (len(following) == 1)} {listed(following)}."
     if slight := ranking["factor"][ranking["high"] < NEGLIGIBLE * top["value"]].tolist():
-        yield f"{_listed(slight)} change{'s' * (len(slight) == 1)} it by under {100 * NEGLIGIBLE:.0f} % as much."
+        yield f"{listed(slight)} change{'s' * (len(slight) == 1)} it by under {100 * NEGLIGIBLE:.0f} % as much."
+
+
+def _time_spent(result: Result) -> Iterator[str]:
+    """Which way each named scenario moves it. Trips that are cut off would count as a gain."""
+    runs, outputs = result.record["scenarios"], result.outputs
+    if not runs or not result._answers.is_traffic_model or ("cut_off" in outputs and outputs["cut_off"].any()):
+        return
+    hours, unit = outputs["vehicle_hours"].values[:, -1], unit_of_output(result, "vehicle_hours")
+    changes = pd.Series({name: hours[run] - hours[0] for name, run in runs.items()}).dropna().sort_values()
+    changes = changes[changes.abs() > 1e-9 * hours[0]]
+    shown_changes = changes if len(changes) <= NAMED else changes.iloc[[0, 1, -2, -1]]
+    parts = [f"{unit.signed(change)} with “{name}”" for name, change in shown_changes.items()]
+    if parts:
+        yield (
+            f"The time spent, {unit.text(hours[0], 3)} in the nominal run, changes by {', '.join(parts)}. To see "
+            "whether that holds in other futures, make them the values of a factor, and name it under 'compare'."
+        )
 
 
 def _size(result: Result) -> Iterator[str]:
     table, units = shown_distances(result), units_of(result)
-    runs = table.iloc[result.draws if len(result.draws) else slice(1, None)]
+    runs = table.iloc[other_runs(result)]
     what = "a typical run" if len(result.draws) else "a typical change"
     medians = runs.median()
     if (largest := medians.max()) > 0:

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from sensi.errors import InputError
 from sensi.report.closures import closure_costs
-from sensi.report.figures import COLOURS, frame, label, legend, line_style, shortened
+from sensi.report.figures import bars, frame, label, legend, line_style
 from sensi.report.units import distance_scale, units_of
 from sensi.study.result import Result
 
@@ -37,6 +37,8 @@ def statistic_label(result: Result, rows: pd.DataFrame) -> str:
         if distance_scale(result) != 1:
             units = units._replace(per_vehicle=" per nominal vehicle")
         return units.distance_label()
+    if statistic == "distance" and target in result.outputs:
+        return f"size of the change in {target}, up or down"
     return (f"{_NAMES[statistic]} ({statistic})" if statistic in _NAMES else statistic) + f" of {target}" * bool(target)
 
 
@@ -71,17 +73,9 @@ def ranking(result: Result, method: str | None = None, *, ax: Axes | None = None
     if rows["statistic"].iloc[0] == "ST":
         series.append(rows_like(result.overall, rows.assign(statistic="S1")).set_index("factor").loc[rows["factor"]])
     figure, ax = frame(ax, height=max(3.5, 1 + 0.27 * len(rows)))
-    bars, height = [], 0.76 / len(series)
-    for place, one in enumerate(series):
-        at = np.arange(len(one)) + (place - (len(series) - 1) / 2) * height
-        bars.append(ax.barh(at, one["value"], height, color=(COLOURS[0], COLOURS[5])[place]))
-        ax.hlines(at, one["low"], one["high"], "#1B2733", linewidth=1.4)
-    ax.set_yticks(range(len(rows)), map(shortened, rows["factor"]), parse_math=False)
-    ax.set_ylim(len(rows) - 0.4, -0.6)
-    label(ax, statistic_label(result, rows) if len(series) == 1 else "index over the whole period", "")
-    ax.grid(False, axis="y")
+    drawn = bars(ax, series, statistic_label(result, rows) if len(series) == 1 else "index over the whole period")
     if len(series) > 1:
-        legend(ax, bars, ["total (ST)", "first order (S1)"])
+        legend(ax, drawn, ["total (ST)", "first order (S1)"])
     return figure
 
 
@@ -115,6 +109,8 @@ def _cleared_times(result: Result, method: str | None) -> list[float]:
     if model["type"] != "lwr" or model.get("trips") is None or model.get("initial") or target in result.outputs:
         return []
     present = (result.outputs["entered"] - result.outputs["throughput"]).mean("run").values
+    if result._warm_up:  # then those totals lack the vehicles that were there when it ended
+        present = result.maps["nominal"].values @ result.network.roads["length"].to_numpy()
     return list(result.times[present < _CLEARED * np.maximum.accumulate(present)])
 
 

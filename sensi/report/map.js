@@ -8,12 +8,13 @@ const data = JSON.parse(element("data").textContent);
 const points = unpack(data.points, Float32Array);
 const starts = unpack(data.starts, Uint32Array);
 const junctionPoints = unpack(data.junctionPoints, Float32Array);
+const allWidths = data.widths.map((text) => Array.from(unpack(text, Uint8Array), (steps) => steps / data.widthSteps));
 const roadCount = starts.length - 1;
 const canvas = element("map");
 const pen = canvas.getContext("2d");
 const view = { x: 0, y: 0, scale: 1, zoom: 1 };
 const REACH = 12; // pixels within which the pointer picks a road
-let onScreen, width; // each point of each road in pixels, and the width of a road
+let onScreen, width, widths; // each point of each road in pixels, a usual road's width, and each road's in those
 
 const chosenLayer = () => data.layers[element("layer").selectedIndex];
 const toScreen = (x, y) => [
@@ -24,10 +25,19 @@ const toScreen = (x, y) => [
 function valueAt(layer, place) {
   layer.values ??= unpack(layer.codes, Uint16Array);
   const code = layer.values[element("time").valueAsNumber * (layer.values.length / data.times.length) + place];
-  return code > layer.steps ? NaN : layer.low + (layer.high - layer.low) * (code / layer.steps) ** 2;
+  if (code > layer.steps) return NaN;
+  const value = layer.low + (layer.high - layer.low) * (code / layer.steps) ** 2;
+  return layer.low < 0 && Math.abs(value) < (layer.high - layer.low) / layer.steps ? 0 : value;
 }
 
-const shadeOf = (layer, value) => Math.round(Math.min(1, Math.max(0, value / layer.top)) * (data.colours.length - 1));
+const bottomOf = (layer) => (layer.shading === "signed" ? -layer.top : 0);
+
+function shadeOf(layer, value) {
+  const share = (value - bottomOf(layer)) / (layer.top - bottomOf(layer));
+  return Math.round(Math.min(1, Math.max(0, share)) * (data.ramps[layer.shading].length - 1));
+}
+
+const lightness = (colour) => [1, 3, 5].reduce((sum, at) => sum + parseInt(colour.slice(at, at + 2), 16), 0);
 
 function showAll() {
   const low = [Infinity, Infinity];
@@ -52,7 +62,7 @@ function project() {
       const after = 2 * Math.min(k + 1, starts[road + 1] - 1);
       const across = points[after] - points[before];
       const up = points[after + 1] - points[before + 1];
-      const shift = (0.62 * width) / (Math.hypot(across, up) || 1);
+      const shift = (0.62 * width * widths[road]) / (Math.hypot(across, up) || 1);
       const [x, y] = toScreen(points[2 * k], points[2 * k + 1]);
       onScreen[2 * k] = x + up * shift;
       onScreen[2 * k + 1] = y + across * shift;
@@ -60,14 +70,18 @@ function project() {
   }
 }
 
-function strokeRoads(roads, colour, lineWidth) {
-  pen.beginPath();
+function strokeRoads(roads, colour, usualWidth) {
+  const paths = new Map();
   for (const road of roads) {
-    pen.moveTo(onScreen[2 * starts[road]], onScreen[2 * starts[road] + 1]);
-    for (let k = starts[road] + 1; k < starts[road + 1]; k++) pen.lineTo(onScreen[2 * k], onScreen[2 * k + 1]);
+    if (!paths.has(widths[road])) paths.set(widths[road], new Path2D());
+    const path = paths.get(widths[road]);
+    path.moveTo(onScreen[2 * starts[road]], onScreen[2 * starts[road] + 1]);
+    for (let k = starts[road] + 1; k < starts[road + 1]; k++) path.lineTo(onScreen[2 * k], onScreen[2 * k + 1]);
   }
-  Object.assign(pen, { strokeStyle: colour, lineWidth, lineJoin: "round" });
-  pen.stroke();
+  for (const [own, path] of paths) {
+    Object.assign(pen, { strokeStyle: colour, lineWidth: own * usualWidth, lineJoin: "round" });
+    pen.stroke(path);
+  }
 }
 
 function fillJunctions(junctions, colour) {
@@ -85,14 +99,19 @@ function draw() {
   canvas.width = canvas.clientWidth * devicePixelRatio;
   canvas.height = canvas.clientHeight * devicePixelRatio;
   pen.scale(devicePixelRatio, devicePixelRatio);
+  widths = allWidths[Number(layer.shading === "signed")];
   project();
-  const byShade = data.colours.map(() => []);
-  data.names[layer.kind].forEach((_, place) => byShade[shadeOf(layer, valueAt(layer, place))]?.push(place));
+  const colours = data.ramps[layer.shading];
+  const byShade = colours.map((colour) => ({ colour, places: [] }));
+  data.names[layer.kind].forEach((_, place) => byShade[shadeOf(layer, valueAt(layer, place))]?.places.push(place));
   strokeRoads(data.names.roads.keys(), "#c3cad1", width * 1.25);
-  byShade.forEach((places, shade) => (layer.kind === "roads" ? strokeRoads : fillJunctions)(places, data.colours[shade], width));
+  byShade.sort((a, b) => lightness(b.colour) - lightness(a.colour)); // so that nothing hides the darkest
+  byShade.forEach(({ places, colour }) => (layer.kind === "roads" ? strokeRoads : fillJunctions)(places, colour, width));
 
   element("when").textContent = data.times[element("time").valueAsNumber];
-  element("top").textContent = `${rounded(layer.top)}${layer.top < layer.high ? " or more" : ""} ${layer.unit}`;
+  element("bottom").textContent = rounded(bottomOf(layer));
+  element("ramp").style.background = `linear-gradient(to right, ${colours})`;
+  element("top").textContent = `${rounded(layer.top)} ${layer.unit}${layer.top * 1.001 < layer.high ? " or more" : ""}`;
   element("help").textContent = layer.help;
   element("tip").hidden = true;
 }
@@ -168,6 +187,5 @@ element("layer").append(...data.layers.map((layer) => new Option(layer.name)));
 element("layer").addEventListener("input", draw);
 Object.assign(element("time"), { max: data.times.length - 1, value: data.first, disabled: data.times.length < 2 });
 element("time").addEventListener("input", draw);
-element("ramp").style.background = `linear-gradient(to right, ${data.colours})`;
 new ResizeObserver(showAll).observe(canvas);
 showAll();

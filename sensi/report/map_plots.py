@@ -15,10 +15,13 @@ from sensi.arrays import Floats
 from sensi.errors import InputError, did_you_mean
 from sensi.network.geometry import Points, road_shapes
 from sensi.network.network import Network
+from sensi.report.answer_plots import option_place
 from sensi.report.closures import cutting_off
 from sensi.report.distance_plots import run_name, run_number
-from sensi.report.figures import COLOURS, GREY, RAMP, frame, legend
+from sensi.report.figures import COLOURS, GREY, RAMP, RAMPS, colour_bar, frame, legend
 from sensi.report.index_plots import ranked, statistic_label
+from sensi.report.layers import Shading, road_widths, top_of, traffic_layers
+from sensi.report.routes import stored_field
 from sensi.report.units import time_place, units_of
 from sensi.study.result import Result
 from sensi.transport.plan import transport_plan
@@ -30,12 +33,14 @@ _LAYERS = {"nominal": "nominal", "spread": "standard deviation of"}
 
 
 class _Canvas:
-    def __init__(self, roads: Network, ax: Axes | None, title: str = "") -> None:
+    def __init__(self, roads: Network, ax: Axes | None, title: str = "", widths: Floats | None = None) -> None:
+        """`widths` are those of the roads, in a usual road's."""
         self.figure, self.ax = frame(ax, 5.4, 4.0)
         self.network, self.shapes = roads, road_shapes(roads)
         extent = np.ptp(np.concatenate(self.shapes.lines), axis=0).max()
         self.width = float(np.clip(35 / np.sqrt(len(roads.roads)), 0.35, 3.4))
-        self.lines = [_to_the_right(line, 0.62 * self.width * extent / _MAP_POINTS) for line in self.shapes.lines]
+        self.widths = self.width * (np.ones(len(roads.roads)) if widths is None else widths)
+        self.lines = list(map(_to_the_right, self.shapes.lines, 0.62 * self.widths * extent / _MAP_POINTS))
         self.ax.set_aspect("equal")
         self.ax.set_title(title, fontsize=10, parse_math=False)
         self._name_axes()
@@ -61,16 +66,22 @@ class _Canvas:
         self.draw(self.lines, colors=GREY, linewidths=self.width * 1.2)
         self.key(self.draw(lines, array=values, cmap=RAMP, clim=(0, top or np.nanmax(values) or 1)), title)
 
+    def layer(self, values: Floats, title: str, shading: Shading, top: float) -> None:
+        """One value per road. The darkest are drawn last, so that nothing hides them."""
+        self.draw(self.lines, colors=GREY, linewidths=self.widths * 1.2)
+        order = np.argsort(
+            np.nan_to_num(-values if shading == "falling" else np.abs(values), nan=-np.inf), kind="stable"
+        )
+        drawn = self.draw([self.lines[road] for road in order], array=values[order], linewidths=self.widths[order])
+        drawn.set(cmap=RAMPS[shading], clim=(-top if shading == "signed" else 0, top))
+        self.key(drawn, title)
+
     def dots(self, junctions: Any, size: float, **style: Any) -> PathCollection:
         x, y = self.shapes.junctions[junctions].T
         return self.ax.scatter(x, y, size * self.width, zorder=3, **style)
 
     def key(self, coloured: Any, title: str) -> None:
-        extend = "max" if np.nanmax(coloured.get_array()) > coloured.get_clim()[1] else "neither"
-        bar = self.figure.colorbar(coloured, ax=self.ax, shrink=0.85, extend=extend)
-        bar.set_label(title, parse_math=False)
-        if bar.solids is not None:
-            bar.solids.set_edgecolor("face")  # or browsers show seams between its bands
+        colour_bar(self.figure, self.ax, coloured, title)
 
     def cells(self) -> Points:
         """(cell, end, xy)"""
@@ -105,12 +116,6 @@ def network(roads: Network, *, ax: Axes | None = None) -> Figure:
     return canvas.figure
 
 
-def _field(result: Result, run: int, moment: int) -> Floats:
-    if run >= len(result.fields) or np.isnan(field := result.fields[run, moment].values).any():
-        raise InputError(f"run {run} has no stored field: it failed, or its field wasn't kept. Choose another.")
-    return field
-
-
 def density(
     result: Result,
     run: int | str = 0,
@@ -133,35 +138,52 @@ def density(
     """
     run, moment, units = run_number(result, run), time_place(result, time), units_of(result)
     canvas = _Canvas(result.network, ax, f"{run_name(result, run)}, {units.when(result.times[moment])}")
-    canvas.colour(canvas.cells(), units.density_scale * _field(result, run, moment), f"density ({units.density})", top)
+    canvas.colour(
+        canvas.cells(), units.density_scale * stored_field(result, run)[moment], f"density ({units.density})", top
+    )
     return canvas.figure
 
 
 def road_map(
-    result: Result, layer: str = "nominal", time: float | str | None = None, *, ax: Axes | None = None
+    result: Result,
+    layer: str = "nominal",
+    time: float | str | None = None,
+    *,
+    option: Any = None,
+    ax: Axes | None = None,
 ) -> Figure:
-    """Draw a layer of the report's map, with one value per road.
+    """Draw a layer of the report's map, with one value per road. A wider road carries more traffic.
 
     Args:
         result: A finished study.
-        layer: "nominal" for that run's density, "spread" for the standard deviation over the runs, or a factor's
-            name for the mean change in vehicles that it causes.
+        layer: The nominal run's "flow", "speed", "flow_over_capacity" or "queue", or "nominal" for its density.
+            Over the runs, the "queue_chance" or the density's "spread". A factor's name, for the mean change in
+            vehicles that it causes. For an option, the "flow_change", "speed_change" or "queue_chance_change".
         time: An output time, in seconds, in the grid's unit or as "07:30"; by default the last.
+        option: The name or the value of a scheme; by default the first after the base.
         ax: The axes to draw into; by default those of a new figure.
 
     >>> result = sensi.open_result("quickstart.zarr")
     >>> sensi.plot.road_map(result, "corner_closure").savefig("closure.png")
+    >>> sensi.plot.road_map(sensi.open_result("bypass.zarr"), "flow_change", "08:00").savefig("change.png")
     """
     moment, units, maps = time_place(result, time), units_of(result), result.maps
-    factors = maps["factor"].values.tolist()
+    factors, places = maps["factor"].values.tolist(), (0, option_place(result, option) if result._schemes else 0)
+    traffic = {one.key: one for one in traffic_layers(result) if one.option in places}
+    shading: Shading = "rising"
+    top, heading = None, units.when(result.times[moment])
     if layer in factors:
-        values, title = maps["effect"].sel(factor=layer), f"mean change from {layer} (vehicles)"
+        values, title = maps["effect"].sel(factor=layer).values, f"mean change from {layer} (vehicles)"
     elif layer in _LAYERS:
-        values, title = maps[layer] * units.density_scale, f"{_LAYERS[layer]} density ({units.density})"
+        values, title = maps[layer].values * units.density_scale, f"{_LAYERS[layer]} density ({units.density})"
+    elif found := traffic.get(layer):
+        values, shading, top = found.values * found.scale, found.shading, found.top
+        title = found.name.partition(":")[0].lower() + f" ({found.unit})" * bool(found.unit)
+        heading = f"{result._schemes.title(found.option)}, {heading}" if result._schemes else heading
     else:
-        raise InputError(f"there is no layer '{layer}'. {did_you_mean(layer, [*_LAYERS, *factors])}")
-    canvas = _Canvas(result.network, ax, units.when(result.times[moment]))
-    canvas.colour(canvas.lines, values[moment].values, title)
+        raise InputError(f"there is no layer '{layer}'. {did_you_mean(layer, [*_LAYERS, *traffic, *factors])}")
+    canvas = _Canvas(result.network, ax, heading, road_widths(result, shading))
+    canvas.layer(values[moment], title, shading, top or top_of(values[moment]))
     return canvas.figure
 
 
@@ -249,7 +271,7 @@ def transport(
     >>> sensi.plot.transport(result, 0, 1).savefig("moves.png")
     """
     a, b, moment = run_number(result, run_a), run_number(result, run_b), time_place(result, time)
-    roads, fields = result.network, [_field(result, run, moment) for run in (a, b)]
+    roads, fields = result.network, [stored_field(result, run)[moment] for run in (a, b)]
     plan, units = transport_plan(roads, fields[0], fields[1]).plan, units_of(result)
     title = f"from {run_name(result, a)} to {run_name(result, b)}, {units.when(result.times[moment])}"
     canvas = _Canvas(roads, ax, title)

@@ -1,13 +1,15 @@
 """Pictures of results, public as `sensi.plot`. Each returns a matplotlib Figure, and draws into `ax` if given one.
 
-The examples read the stores that `sensi run studies/quickstart.yaml` and `sensi run studies/closures.yaml` write.
+The examples read the stores that `sensi run` makes of quickstart.yaml, closures.yaml and town/bypass.yaml in studies/.
 """
 
+from sensi.report.answer_plots import comparison, comparison_ranking, fan_chart, space_time, value_of_information
 from sensi.report.distance_plots import distance_over_factor, distance_over_time, spread_over_time
 from sensi.report.index_plots import convergence, indices_over_time, ranking
 from sensi.report.map_plots import density, network, ranking_map, road_map, transport
 
 __all__ = [
-    "convergence", "density", "distance_over_factor", "distance_over_time", "indices_over_time", "network",
-    "ranking", "ranking_map", "road_map", "spread_over_time", "transport",
+    "comparison", "comparison_ranking", "convergence", "density", "distance_over_factor", "distance_over_time",
+    "fan_chart", "indices_over_time", "network", "ranking", "ranking_map", "road_map", "space_time", "spread_over_time",
+    "transport", "value_of_information",
 ]  # fmt: skip

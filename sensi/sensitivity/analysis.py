@@ -90,8 +90,10 @@ def pairs_needed(sample: Sample, methods: Sequence[str], outputs: Collection[str
     return np.column_stack(np.divmod(distinct, count))
 
 
-def estimate(method: str, sample: Sample, evidence: Evidence, analysis: Analysis) -> Estimate:
+def estimate(method: str, sample: Sample, evidence: Evidence, analysis: Analysis, brief: bool = False) -> Estimate:
+    """With `brief`, there is no record of convergence."""
     estimator, target = _parts(method)
+    evidence, unfinished = _without_unfinished(target, sample, evidence)
     times, replicates = np.asarray(evidence.times, np.float64), estimator.replicates(sample)
     kept = _usable_replicates(method, sample, evidence.failed, analysis)
     settings = analysis.power, analysis.confidence, analysis.resamples
@@ -105,15 +107,20 @@ def estimate(method: str, sample: Sample, evidence: Evidence, analysis: Analysis
         diagnostics["dropped_rows"] = np.array([dropped])
         lost = f"{dropped:,} of {len(replicates):,} {estimator.replicate_name} because a run in them failed"
         notes.append(f"Dropped {lost}. The indices describe only the runs that succeed.")
-    if not findings.varies.all():
-        diagnostics["no_variation"] = np.where([*findings.varies, findings.varies.any()], np.nan, 1.0)
-        notes.append(_no_variation_note(target, times, findings.varies))
+    if not (varies := findings.varies | unfinished).all():
+        diagnostics["no_variation"] = np.where([*varies, varies.any()], np.nan, 1.0)
+        when = _when(times, ~varies)
+        notes.append(f"There is no variation in '{target}' beyond rounding at {when}, so no index is given there.")
+    if unfinished.any():
+        diagnostics["unfinished"] = np.where([*unfinished, unfinished.all()], 1.0, np.nan)
+        when = _when(times, unfinished)
+        notes.append(f"Some journeys of '{target}' that set out at {when} don't end, so no index is given there.")
     if estimator.converges and len(kept) < _FEW_REPLICATES:
         notes.append(f"With only {len(kept)} {estimator.replicate_name}, the intervals are rough. Raise samples.")
     return Estimate(
         frame[frame["time"].notna()].reset_index(drop=True),
         overall,
-        _convergence(method, case, times, overall),
+        overall.iloc[:0] if brief else _convergence(method, case, times, overall),
         _diagnostic_frame(method, diagnostics, times),
         [*notes, *findings.notes],
     )
@@ -124,6 +131,15 @@ def _parts(text: str) -> tuple[Method, str]:
     if name not in METHODS:
         raise InputError(f"unknown method '{name}'. {did_you_mean(name, METHODS)}")
     return METHODS[name], target if colon else DEFAULT_TARGET
+
+
+def _without_unfinished(target: str, sample: Sample, evidence: Evidence) -> tuple[Evidence, Bools]:
+    """The times at which some run's journey doesn't end are made constant. The other runs alone would mislead."""
+    if target not in evidence.journeys:
+        return evidence, np.zeros(len(evidence.times), bool)
+    values, runs = evidence.outputs[target], np.append(0, sample.rows)
+    unfinished = np.isnan(values[runs[~evidence.failed[runs]]]).any(axis=0)
+    return evidence._replace(outputs={target: np.where(unfinished, 0.0, values)}), unfinished
 
 
 def _usable_replicates(text: str, sample: Sample, failed: Bools, analysis: Analysis) -> Ints:
@@ -163,11 +179,10 @@ def _convergence(text: str, case: Case, times: Floats, overall: pd.DataFrame) ->
     return pd.concat([*stages, overall.assign(samples=samples)], ignore_index=True)
 
 
-def _no_variation_note(target: str, times: Floats, varies: Bools) -> str:
-    still = [f"{time:g}" for time in times[~varies]]
-    listed = ", ".join(still if len(still) <= 6 else [*still[:4], "...", still[-1]])
-    when = f"time{'s' * (len(still) > 1)} {listed}" if varies.any() else "any time"
-    return f"There is no variation in '{target}' beyond rounding at {when}, so no index is given there."
+def _when(times: Floats, chosen: Bools) -> str:
+    texts = [f"{time:g}" for time in times[chosen]]
+    listed = ", ".join(texts if len(texts) <= 6 else [*texts[:4], "...", texts[-1]])
+    return "any time" if chosen.all() else f"time{'s' * (len(texts) > 1)} {listed}"
 
 
 def _index_frame(method: str, findings: Findings, times: Floats) -> pd.DataFrame:

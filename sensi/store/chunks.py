@@ -17,6 +17,7 @@ from sensi.store.files import Store, checksum, to_json
 from sensi.store.raw import read_raw, write_raw
 
 Kind = Literal["blocks", "tiles"]
+KEPT_TOGETHER = ("fields", "traffic")  # the large arrays, which only some runs may have
 
 
 @dataclass
@@ -30,9 +31,10 @@ class Receipt:
         return np.frombuffer(self.rows.get(name, "").ljust(size, "0")[:size].encode(), np.uint8) == ord("1")
 
     def forget(self, name: str) -> None:
-        self.rows.pop(name, None)
-        self.checksums.pop(name, None)
-        if name not in ("fields", "outputs"):  # a store may lack any other, which is only made along with the outputs
+        for array in KEPT_TOGETHER if name in KEPT_TOGETHER else [name]:
+            self.rows.pop(array, None)
+            self.checksums.pop(array, None)
+        if name not in (*KEPT_TOGETHER, "outputs"):  # a store may lack any other, which is made along with the outputs
             self.forget("outputs")
 
 

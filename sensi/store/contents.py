@@ -11,7 +11,7 @@ from sensi.arrays import Bools, Floats
 from sensi.errors import StudyError
 from sensi.store.chunks import Receipt, done_rows, failures_in, read_chunk, read_receipts
 from sensi.store.files import Store, checksum
-from sensi.store.record import Record
+from sensi.store.record import MEASURE, Record
 from sensi.store.tables import Tables
 from sensi.transport.distance import AUDIT_TOLERANCE
 
@@ -119,10 +119,14 @@ def output_names(store: Store, record: Record) -> list[str]:
 
 
 def array_of(output: str, record: Record) -> str:
-    """The array that holds an output. `outputs` can't widen, as that would change the shape of its chunks."""
+    """The array that holds an output. `outputs` can't widen, as that would change the shape of its chunks.
+
+    That of a measure is named by its definition too, so that a changed one never finds the old values.
+    """
     if output in record.outputs:
         return "outputs"
-    return f"output_{output if re.fullmatch('[a-z0-9_]{1,80}', output) else checksum(output.encode())}"
+    name = output if re.fullmatch("[a-z0-9_]{1,80}", output) else checksum(output.encode())
+    return f"measure_{name}_{digest}" if (digest := record.identity.get(MEASURE + output)) else f"output_{name}"
 
 
 def joined_audits(facts: Sequence[Mapping[str, Any]]) -> dict[str, Any]:

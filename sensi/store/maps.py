@@ -33,6 +33,22 @@ def write_maps(store: Store, maps: Maps) -> str:
     return _checksum(maps)
 
 
+def write_traffic_maps(store: Store, queue_chance: Floats, changes: Floats) -> str:
+    """`changes` are (option, quantity, time, road): of the flow, the speed and the chance of a queue."""
+    store.put("maps/queue_chance", ("time", "road"), queue_chance)
+    store.put("maps/changes", ("option", "quantity", "time", "road"), changes)
+    return checksum(queue_chance, changes)
+
+
+def read_traffic_maps(store: Store, record: Record) -> tuple[Floats, Floats] | None:
+    if "traffic_maps" not in record.checksums:
+        return None
+    queue_chance, changes = store.read("maps/queue_chance"), store.read("maps/changes")
+    if checksum(queue_chance, changes) != record.checksums["traffic_maps"]:
+        raise store.damage("the group 'maps'")
+    return queue_chance, changes
+
+
 def read_maps(store: Store, record: Record) -> Maps:
     maps = Maps(*(store.read(f"maps/{name}") for name in Maps._fields))
     if _checksum(maps) != record.checksums.get("maps"):

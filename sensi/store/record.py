@@ -6,6 +6,7 @@ from typing import Any, Literal
 FORMAT_VERSION = 1
 FINER = "cells half as long"  # the label of the repeat that checks the resolution
 FINER_PATH = "repeats/finer"
+MEASURE = "measure:"  # in `identity`, before the name of each measure
 
 
 @dataclass

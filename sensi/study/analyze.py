@@ -22,6 +22,7 @@ from sensi.study.progress import Monitor
 from sensi.study.recording import job_for
 from sensi.study.result import Result
 from sensi.study.running import connected, estimate, finish
+from sensi.study.schemes import under_each
 from sensi.study.spec import Distance
 from sensi.study.tasks.job import Job
 
@@ -37,7 +38,10 @@ class StoredModel(Model):
     can_simulate, seconds_per_run = False, 0.0
 
     def __init__(self, result: Result) -> None:
-        super().__init__(result.network, result.times, tuple(output_names(result._store, result._record)))
+        names = output_names(result._store, result._record)
+        own = tuple(names[: len(names) - len(result._measures)])
+        super().__init__(result.network, result.times, own, result._measures)
+        self.capacity = result._capacity
         self.doubts = tuple(Doubt(check.name, check.text) for check in result._doubts)
 
     def simulate(self, runs: RunValues, store: str) -> NoReturn:
@@ -83,13 +87,13 @@ def analyze(
 
 
 def _stored_study(result: Result, methods: Sequence[str], metrics: Sequence[str], drop_failed: bool) -> Prepared:
-    record, tables, factors = result._record, result._contents.tables, result._factors
-    design = result._design
+    record, tables, factors = result._record, result._contents.tables, result._drawn_factors
+    design, schemes = result._design, result._schemes
     codes = tables.factor_values[tables.run_rows]
     sample = (
-        table_sample(design, factors, codes[tables.sample_runs])
+        under_each(table_sample(design, factors, codes[tables.sample_runs, : len(factors)]), schemes)
         if isinstance(design, Table)
-        else sample_of(design, factors, Path())
+        else sample_of(design, result._factors, Path(), schemes)
     )
     if not np.array_equal(sample.runs, codes):
         raise InputError("these versions of SALib and SciPy draw another sample than the store's. Use sensi run.")
@@ -109,7 +113,9 @@ def _stored_study(result: Result, methods: Sequence[str], metrics: Sequence[str]
         folder=Path(),
         network=result.network,
         times=result.times,
-        factors=factors,
+        warm_up=result._warm_up,
+        factors=result._factors,
+        schemes=schemes,
         places={name: (kind, place) for name, (kind, place) in record.places.items()},
         design=design,
         sample=sample,

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from sensi.models.base import shape_of
+from sensi.store.chunks import KEPT_TOGETHER
 from sensi.store.files import Store
 from sensi.study.graph import WAVE_BYTES
 from sensi.study.plan import Plan
@@ -74,7 +75,7 @@ def _forecast_one(study: Prepared, workers: int) -> Forecast:
     work = (runs + again) * run_seconds(study) + pairs * pair_seconds(study)
     work += audits_for(study, pairs) * study.transport.seconds_per_audit
 
-    per_run = sum(math.prod(shape_of(one)) for name, one in study.model.arrays.items() if name != "fields")
+    per_run = sum(math.prod(shape_of(one)) for name, one in study.model.arrays.items() if name not in KEPT_TOGETHER)
     tables = 8 * runs * (per_run + 2 * len(study.factors) + 4) + 8 * pairs * (times * len(study.metrics) + 5)
     per_road = roads * (400 + 8 * times * (5 + 2 * len(study.factors))) + 16 * len(study.network.cell_lengths)
     waiting = held if pairs > _FEW_PAIRS * runs else 0

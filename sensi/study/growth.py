@@ -42,7 +42,9 @@ def next_step(study: Prepared, estimates: Estimate, failed: list[int]) -> tuple[
         f"at {samples:,} samples the widest interval is {widest:.3g}",
         f"over the tolerance of {tolerance:g}",
     )
-    if lacking := list(shortfalls(study.design, study.factors, runs, rows, np.isin(np.arange(len(runs)), failed))):
+    if lacking := list(
+        shortfalls(study.design, study.sample.factors, runs, rows, np.isin(np.arange(len(runs)), failed))
+    ):
         finding, limit = describe_shortfalls(lacking, study.factors), f"and {FEWEST_CHANGES} are needed"
     elif pd.isna(widest):
         return None, f"Stopped at {samples:,} samples: there is no variation, so no interval to narrow."

@@ -15,7 +15,7 @@ from sensi.network.network import Network
 from sensi.network.record import from_record
 from sensi.store.chunks import failures_in, read_receipts
 from sensi.store.files import DamageError, Store, checksum, to_json
-from sensi.store.record import Record
+from sensi.store.record import MEASURE, Record
 from sensi.study.growth import largest_samples
 from sensi.study.prepare import Prepared
 
@@ -31,6 +31,7 @@ _SAID = {
     "selections": "roads or junctions under the names that the model uses",
     "scheme": "version of Sensi's numerical scheme",
     "version": "version of the model",
+    "compare": "factor under 'compare'",
 }
 
 
@@ -41,8 +42,13 @@ def identity_entries(study: Prepared, old: Record | None) -> dict[str, Any]:
         warnings = [*old.warnings, *[_CODE_CHANGED] * bool(_changed_code(old, model))]
         warnings += [_IMPORTS_UNWATCHED] * (not _records_sources(old) and len(model.sources) > 1)
     starters = {name: digest for name, digest in (old.identity if old else {}).items() if digest == MAY_CHANGE}
-    identity = _parts(study, old) | _digests(model) | starters
+    identity = _parts(study, old) | _digests(model) | starters | measure_digests(study)
     return {"identity": identity, "code": model.code, "warnings": list(dict.fromkeys(warnings))}
+
+
+def measure_digests(study: Prepared) -> dict[str, str]:
+    """Measures may come, change and go, so they are no part of the study."""
+    return {MEASURE + measure.name: _hashed(measure.definition) for measure in study.model.measures}
 
 
 def _digests(model: Model) -> dict[str, str]:
@@ -67,6 +73,8 @@ def _parts(study: Prepared, old: Record | None) -> dict[str, str]:
         "reading": _READING,
         "version": model.version,
         "times": study.times.tolist(),
+        "warm_up": study.warm_up,
+        "compare": study.schemes and study.schemes.factor,
         "factors": [
             [name, law.type, law.model_dump(mode="json", exclude={"declared_ordered"}, exclude_defaults=True)]
             for name, law in study.factors.items()
@@ -95,7 +103,8 @@ def _network_hash(network: Network) -> str:
 
 def _stored_parts(store: Store, record: Record, model: Model) -> dict[str, str]:
     """With those that the first release didn't record. Its network shows what the selectors came to then."""
-    stored = {"scheme": _hashed(1), "reading": _hashed(1), "version": _hashed(None)} | record.identity
+    stored = {"scheme": _hashed(1), "reading": _hashed(1), "version": _hashed(None), "warm_up": _hashed(0.0)}
+    stored |= {"compare": _hashed(None)} | record.identity
     if "selections" not in stored:
         with suppress(DamageError):
             stored["selections"] = _hashed(model.selections(from_record(store.get_document("network", record))))

@@ -61,6 +61,7 @@ def with_ids_as_written(spec: Spec, network: Network) -> dict[str, Any]:
             return value
         key = (*key_parts(str(key[1])), *key[3:]) if key[0] == "repeat" else key
         selects = (key[0] == "factors" and key[2:3] == ("per",)) or _factor_of(key) in ids
+        selects |= key[0] == "measures" and key[2:3] != ("threshold",)
         selects |= is_lwr and any(map(is_selector, _keys_in_rules(key, uses)))
         if selects and is_label(network, value.text):
             return value.text
@@ -97,7 +98,7 @@ def with_elapsed_times(spec: Spec, start: Start | None) -> dict[str, Any]:
         if not isinstance(text, str) or not (moment := parse_moment(text)):
             return value
         law = laws.get(_factor_of(key))
-        if key[0] == "times":
+        if key[0] in ("times", "warm_up"):
             are_moments = [key[-1] != "step"]
         elif is_lwr:
             are_moments = [_is_a_moment(one) for one in _keys_in_rules(key, uses)]

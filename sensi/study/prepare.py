@@ -25,7 +25,10 @@ from sensi.sensitivity.factors import Factor
 from sensi.store.tables import OBSERVED_RUN
 from sensi.study.notation import read_start, with_elapsed_times, with_ids_as_written
 from sensi.study.observed import Observed, read_observed
-from sensi.study.spec import Distance, Spec, build_network, build_times
+from sensi.study.schemes import Schemes, check_outputs, drawn_factors, read_schemes, under_each
+from sensi.study.spec import Distance, Spec, build_network, build_times, build_warm_up
+from sensi.traffic.measures.read import read_measures
+from sensi.traffic.quantities import QUANTITIES
 from sensi.traffic.scenario.rules import Source
 from sensi.transport.distance import Transport
 from sensi.transport.metrics import ALWAYS_STORED, METRICS
@@ -40,7 +43,9 @@ class Prepared:
     folder: Path
     network: Network
     times: Floats
-    factors: dict[str, Factor]
+    warm_up: float
+    factors: dict[str, Factor]  # one that is compared comes last
+    schemes: Schemes | None
     places: dict[str, tuple[str, Any]]
     design: Design
     sample: Sample
@@ -60,7 +65,9 @@ class Prepared:
 
     @property
     def run_bytes(self) -> int:
-        return 8 * len(self.times) * len(self.network.cell_lengths)
+        """Of its fields and its traffic."""
+        by_road = len(QUANTITIES) * len(self.network.roads) * self.model.gives_traffic
+        return 8 * len(self.times) * (len(self.network.cell_lengths) + by_road)
 
     @property
     def outputs(self) -> tuple[str, ...]:
@@ -70,6 +77,7 @@ class Prepared:
     def needed_outputs(self) -> list[str]:
         """Those that every run must have, even one that was stored before the model gave them."""
         named = {*self.model.own_outputs, *(method.partition(":")[2] for method in self.methods)}
+        named |= {measure.name for measure in self.model.measures}
         return [name for name in self.outputs if name in named]
 
     def __getstate__(self) -> dict[str, Any]:
@@ -85,7 +93,7 @@ class Prepared:
 
     def with_samples(self, samples: int) -> "Prepared":
         design = self.design.model_copy(update={"samples": samples})
-        return replace(self, design=design, sample=design.sample(self.factors, self.folder))
+        return replace(self, design=design, sample=sample_of(design, self.factors, self.folder, self.schemes))
 
 
 def prepare(data: Mapping[str, Any], folder: Path) -> Prepared:
@@ -95,7 +103,7 @@ def prepare(data: Mapping[str, Any], folder: Path) -> Prepared:
     with under("network"):
         network = build_network(spec.network, folder)
     if not network.physical and kind == "lwr":
-        parts = {key: data.get(key) for key in ("times", "factors", "design", "distance")}
+        parts = {key: data.get(key) for key in ("times", "warm_up", "factors", "design", "distance")}
         refuse_units({"model": {**model_spec, "version": None}, **parts})
     written = with_ids_as_written({**data, "model": model_spec}, network)
     start = read_start(spec.start, network)
@@ -110,15 +118,32 @@ def prepare(data: Mapping[str, Any], folder: Path) -> Prepared:
             )
     source = Source(network, {}, folder, Period(float(times[-1]), start, network.physical))
     declared = declare_factors(spec.factors, source, model_spec if kind == "lwr" else None)
+    with under("warm_up"):
+        warm_up = build_warm_up(spec.warm_up, times)
+        if warm_up and kind != "lwr" and not spec.measures:
+            raise InputError("this model's outputs are its own, and there are no measures, so this would do nothing.")
+    with under("measures"):
+        measures = read_measures(spec.measures or {}, network)
+    with under("compare"):
+        schemes = read_schemes(spec.compare, declared.laws)
+        if schemes and kind == "fields":
+            raise InputError("ready fields can't be run under each scheme. Use a function that reads them.")
+    drawn = drawn_factors(declared.laws, schemes)
+    declared.laws = drawn | declared.laws
     with under("design"):
-        design = _design(spec.design, declared, kind)
-        sample = sample_of(design, declared.laws, folder)
+        design = _design(spec.design, declared, kind, schemes)
+        sample = sample_of(design, declared.laws, folder, schemes)
     table_rows = sample.runs[sample.rows] if design.type == "table" else None
-    setting = Setting(network, times, declared, declared.ranges(design.extra_values()), folder, table_rows, start)
-    model = MODELS[kind](model_spec, setting)
+    ranges = declared.ranges(design.extra_values())
+    model = MODELS[kind](
+        model_spec, Setting(network, times, declared, ranges, folder, table_rows, start, measures, warm_up)
+    )
+    if schemes:
+        with under("compare"):
+            check_outputs(schemes, model.outputs)
     with under("analysis"):
-        methods = tuple(spec.analysis.methods or (design.default_methods if declared.laws else ()))
-        metrics = checked_metrics(methods, spec.analysis.metrics, design, declared.laws, model.outputs)
+        methods = tuple(spec.analysis.methods or (design.default_methods if drawn else ()))
+        metrics = checked_metrics(methods, spec.analysis.metrics, design, drawn, model.outputs)
     with under("distance"):
         transport = make_transport(network, spec.distance)
     with under("observed", "path"):
@@ -129,7 +154,9 @@ def prepare(data: Mapping[str, Any], folder: Path) -> Prepared:
         folder=folder,
         network=network,
         times=times,
+        warm_up=warm_up,
         factors=declared.laws,
+        schemes=schemes,
         places=declared.places,
         design=design,
         sample=sample,
@@ -140,7 +167,7 @@ def prepare(data: Mapping[str, Any], folder: Path) -> Prepared:
         distance=spec.distance,
         transport=transport,
         observed=observed,
-        kept_runs=spec.store.kept_runs,
+        kept_runs=spec.store.kept_runs and max(spec.store.kept_runs, len(schemes.codes) if schemes else 1),
         notes=(*model.notes, *sample.notes, *(observed.notes if observed else ())),
     )
     with under("analysis"):
@@ -148,11 +175,17 @@ def prepare(data: Mapping[str, Any], folder: Path) -> Prepared:
     return prepared
 
 
-def sample_of(design: Design, factors: dict[str, Factor], folder: Path) -> Sample:
-    """A spec with neither factors nor a design is the nominal run alone."""
-    if not factors and design.model_dump() == Sweep().model_dump():
-        return Sample(design, {}, np.empty((1, 0)), np.empty(0, np.int64), layout={"columns": np.empty(0, np.int64)})
-    return design.sample(factors, folder)
+def sample_of(design: Design, factors: dict[str, Factor], folder: Path, schemes: Schemes | None) -> Sample:
+    """A spec with neither factors to draw nor a design is the nominal run alone, under each scheme."""
+    drawn = drawn_factors(factors, schemes)
+    if not drawn and design.model_dump() == Sweep().model_dump():
+        alone = Sample(design, {}, np.empty((1, 0)), np.empty(0, np.int64), layout={"columns": np.empty(0, np.int64)})
+        return under_each(alone, schemes)
+    if schemes and not drawn:
+        raise InputError(f"'{schemes.factor}' is compared, so there is nothing to vary. Add factors, or remove this.")
+    if schemes and schemes.factor in design.extra_values():
+        raise InputError(f"every row runs under each value of '{schemes.factor}', so the design can't set it.")
+    return under_each(design.sample(drawn, folder), schemes)
 
 
 def make_transport(network: Network, distance: Distance) -> Transport:
@@ -172,8 +205,8 @@ def checked_metrics(
     return tuple(metric for metric in METRICS if metric in wanted)
 
 
-def _design(spec: Any, declared: DeclaredFactors, model_kind: str) -> Design:
-    if spec is None and declared.laws:
+def _design(spec: Any, declared: DeclaredFactors, model_kind: str, schemes: Schemes | None) -> Design:
+    if spec is None and drawn_factors(declared.laws, schemes):
         raise InputError("factors need a design. Add, for one: design: {type: sobol, samples: 256}")
     if spec is None:
         return Sweep()

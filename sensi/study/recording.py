@@ -12,13 +12,14 @@ import numpy as np
 from sensi.arrays import Floats, Ints
 from sensi.models.base import Dimensions, shape_of
 from sensi.network.record import to_record
-from sensi.store.chunks import read_receipt, write_receipt
+from sensi.store.chunks import KEPT_TOGETHER, read_receipt, write_receipt
 from sensi.store.contents import Contents, array_of
 from sensi.store.files import DamageError, Store, checksum, to_json
 from sensi.store.maps import SUMS_FOLDER
 from sensi.store.raw import chunk_file
-from sensi.store.record import Record
+from sensi.store.record import MEASURE, Record
 from sensi.store.tables import Tables, read_tables, write_tables
+from sensi.study.identity import measure_digests
 from sensi.study.prepare import Prepared
 from sensi.study.sizes import chunk_sizes, held_blocks
 from sensi.study.spec import plain
@@ -45,7 +46,9 @@ def _entries(study: Prepared) -> dict[str, Any]:
 
 def is_current(record: Record, study: Prepared) -> bool:
     """Whether a store's indices, if it has any, are those that this study asks for."""
-    return all(getattr(record, key) == value for key, value in _entries(study).items() if key in _DECISIVE)
+    measures = {name: digest for name, digest in record.identity.items() if name.startswith(MEASURE)}
+    is_same = all(getattr(record, key) == value for key, value in _entries(study).items() if key in _DECISIVE)
+    return is_same and measures == measure_digests(study)
 
 
 def job_for(study: Prepared, store: Store, runs: Floats, pairs: Ints, threads: int, old: Job | None = None) -> Job:
@@ -62,7 +65,7 @@ def job_for(study: Prepared, store: Store, runs: Floats, pairs: Ints, threads: i
             identity={},
             code="",
             places={name: list(place) for name, place in study.places.items()},
-            outputs=list(study.outputs),
+            outputs=list(study.outputs[: len(study.outputs) - len(study.model.measures)]),
             distance={
                 "solver": study.distance.solver,
                 "reservoir": study.transport.reservoir,
@@ -139,7 +142,8 @@ def discard_unkept(contents: Contents) -> None:
         if index not in kept and "fields" in receipt.rows:
             receipt.forget("fields")
             write_receipt(store, "blocks", index, receipt)
-            store.delete_file(chunk_file(store, "fields", index))
+            for name in KEPT_TOGETHER:
+                store.delete_file(chunk_file(store, name, index))
 
 
 def _lay_out(job: Job) -> None:
@@ -147,8 +151,9 @@ def _lay_out(job: Job) -> None:
     store.make_group("record")
     write_tables(store, tables)
     added = [name for name in study.outputs if name not in record.outputs]
-    documents = {"network": to_record(network), "doubts": study.model.doubts, "added_outputs": added}
-    documents |= {"table_notes": study.notes}
+    documents: dict[str, Any] = {"network": to_record(network), "doubts": study.model.doubts, "added_outputs": added}
+    documents |= {"table_notes": study.notes, "measures": [measure._asdict() for measure in study.model.measures]}
+    documents |= {"nominal": {"capacity": study.model.capacity.tolist(), "warm_up": study.warm_up}}
     record.checksums |= {name: store.put_document(name, to_json(content)) for name, content in documents.items()}
     store.put("time", ("time",), study.times)
     store.put("factor", ("factor",), np.array(list(study.factors), object))
@@ -159,16 +164,17 @@ def _lay_out(job: Job) -> None:
         store.put("observed", ("time", "cell"), study.observed.density)
         record.checksums["observed"] = checksum(study.observed.density)
     times: Dimensions = {"time": len(study.times)}
+    field_rows = _field_rows(job)
     arrays = study.model.arrays | {"outputs": {**times, "output": tuple(record.outputs)}}
     for name, dimensions in (arrays | {array_of(name, record): times for name in added}).items():
         sizes = {"run": len(tables.factor_values)} | dict(zip(dimensions, shape_of(dimensions), strict=True))
-        store.define(name, sizes, _field_rows(job) if name == "fields" else record.runs_per_block)
+        store.define(name, sizes, field_rows if name in KEPT_TOGETHER else record.runs_per_block)
         for dimension, labels in dimensions.items():
             if isinstance(labels, tuple):
                 store.put(dimension, (dimension,), np.array(labels, object))
-    for file in store.list("fields"):
-        if file.endswith(".partial"):  # left by a killed worker
-            store.delete_file(f"fields/{file}")
+    for path in (f"{name}/{file}" for name in KEPT_TOGETHER for file in store.list(name)):
+        if path.endswith(".partial"):  # left by a killed worker
+            store.delete_file(path)
     for metric in study.metrics:
         store.define(metric, {"pair": len(tables.run_a), "time": len(study.times)}, record.pairs_per_tile)
 

@@ -6,7 +6,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from sensi.study.answers import Answers
 from sensi.study.checks.check import Check
+from sensi.study.checks.journeys import journey_checks
 from sensi.study.checks.numerics import numerical_checks
 from sensi.study.checks.sampling import sampling_checks
 from sensi.study.checks.traffic import traffic_checks
@@ -55,6 +57,51 @@ class Result(Stored):
         rows = [(check.name, not check.failed, check.text) for check in self._checks]
         return pd.DataFrame(rows, columns=["name", "passed", "text"])
 
+    @property
+    def measures(self) -> pd.DataFrame:
+        """Each measure over the draws, with a row per measure, scheme and time.
+
+        It has the `nominal` value, the `mean` between `low` and `high`, the `median`, nine draws of ten between
+        `range_low` and `range_high`, and the share of journeys that are `unfinished`. The `probability` of exceeding
+        the `threshold` lies between `probability_low` and `probability_high`. NaN is what isn't known.
+
+        >>> sensi.open_result("bypass.zarr").measures.columns[:5].tolist()
+        ['measure', 'scheme', 'time', 'nominal', 'mean']
+        """
+        return self._answers.measure_table
+
+    @property
+    def comparison(self) -> pd.DataFrame:
+        """Each option less the base, on the same draws, with a row per option, output and time.
+
+        It has the `mean` between `low` and `high`, the `probability_lower`, the `median`, and nine draws of ten
+        between `range_low` and `range_high`. The `probability_better` lies between `better_low` and `better_high`.
+
+        >>> sensi.open_result("bypass.zarr").comparison.columns[:7].tolist()
+        ['option', 'output', 'time', 'mean', 'low', 'high', 'probability_lower']
+        """
+        return self._answers.comparison
+
+    @cached_property
+    def comparison_indices(self) -> pd.DataFrame:
+        """Which inputs decide each difference: option, output, statistic, factor, time, value, low, high.
+
+        >>> sensi.open_result("bypass.zarr").comparison_indices["statistic"].unique().tolist()
+        ['ST', 'S1']
+        """
+        return self._answers.comparison_indices()
+
+    @cached_property
+    def value_of_information(self) -> pd.DataFrame:
+        """What knowing an input before choosing a scheme is worth: output, factor, time, value, low, high.
+
+        It is the mean gain in that output, in its unit. The factor "all inputs" is the most that any knowledge gains.
+
+        >>> sensi.open_result("bypass.zarr").value_of_information["factor"][0]
+        'all inputs'
+        """
+        return pd.concat([self._answers.information(str(name)) for name in self.outputs], ignore_index=True)
+
     @cached_property
     def repeats(self) -> dict[str, "Result"]:
         """The result for each value under the spec's `repeat`, by a label such as "network.size=3"."""
@@ -63,15 +110,29 @@ class Result(Stored):
         }
 
     def __repr__(self) -> str:
-        return as_text(self, self._checks)
+        return as_text(self, self._checks, self._answers if self._has_answers else None)
 
     def _repr_html_(self) -> str:
-        return as_html(self, self._checks)
+        return as_html(self, self._checks, self._answers if self._has_answers else None)
+
+    @property
+    def _has_answers(self) -> bool:
+        return self.complete and bool(self._schemes or self._measures)
+
+    @cached_property
+    def _answers(self) -> Answers:
+        return Answers(self)
 
     @cached_property
     def _checks(self) -> list[Check]:
         if not self.complete:
             return [Check("Runs", False, self._incompleteness())]
-        checks = [*sampling_checks(self), *traffic_checks(self), *self._doubts, *numerical_checks(self)]
+        checks = [
+            *sampling_checks(self),
+            *traffic_checks(self),
+            *journey_checks(self),
+            *self._doubts,
+            *numerical_checks(self),
+        ]
         said = {check.text for check in checks}
         return checks + [Check("Note", None, note) for note in self.notes if note not in said]

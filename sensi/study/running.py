@@ -12,7 +12,7 @@ from sensi.sensitivity.analysis import Estimate
 from sensi.store.chunks import failures_in, read_receipts
 from sensi.store.estimates import from_document, to_document
 from sensi.store.files import DamageError, Store, to_json
-from sensi.store.maps import SUMS_FOLDER, read_maps, write_maps
+from sensi.store.maps import SUMS_FOLDER, read_maps, read_traffic_maps, write_maps, write_traffic_maps
 from sensi.store.record import Record
 from sensi.study.display import display
 from sensi.study.growth import next_step, resumed
@@ -25,7 +25,7 @@ from sensi.study.repeats import Repeat
 from sensi.study.result import Result
 from sensi.study.stored import ranking_of
 from sensi.study.tasks.estimate import can_estimate
-from sensi.study.tasks.maps import mapped_at_once, maps_from, most_factors
+from sensi.study.tasks.maps import mapped_at_once, maps_from, most_factors, read_sums, traffic_maps_from
 from sensi.transport.metrics import METRICS
 
 _NAMED_RUNS = 5
@@ -98,7 +98,9 @@ def estimate(launch: Launch, study: Prepared) -> Estimate:
         mapped = ranked
     recorder.save(state="incomplete")
     if mapped is not None:
-        recorder.record.checksums["maps"] = write_maps(store, maps_from(job, ranked))
+        recorder.record.checksums["maps"] = write_maps(store, maps_from(job, sums := read_sums(job), ranked))
+        if traffic_maps := traffic_maps_from(job, sums):
+            recorder.record.checksums["traffic_maps"] = write_traffic_maps(store, *traffic_maps)
     document = to_document(estimates)
     recorder.record.checksums["estimates"] = store.put_document("estimates", to_json(document))
     recorder.record.finished_samples = study.samples
@@ -113,6 +115,7 @@ def _stored_estimates(store: Store, found: Record | None, study: Prepared) -> Es
     with suppress(DamageError):
         if (found.finished_samples, found.kept_runs) == (study.samples, study.kept_runs):
             read_maps(store, found)
+            read_traffic_maps(store, found)
             return from_document(store.get_document("estimates", found))
     return None
 
@@ -126,6 +129,7 @@ def finish(launch: Launch, **entries: Any) -> None:
 def _with_stored_analysis(study: Prepared, old: Record) -> Prepared:
     """Keep the store's metrics, and the methods that `sensi analyze` added unless the study grows."""
     added = old.added_methods if old.design.get("samples") == study.samples else []
+    added = [one for one in added if one.partition(":")[2] in ("", *METRICS, *study.outputs)]  # a measure may have gone
     methods = tuple(dict.fromkeys([*study.methods, *added]))
     metrics = tuple(metric for metric in METRICS if metric in {*study.metrics, *old.metrics})
     is_same = (methods, metrics) == (study.methods, study.metrics)

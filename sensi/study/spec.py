@@ -57,6 +57,9 @@ class Spec(Schema):
     model: Any
     times: Any
     start: Any = None
+    warm_up: Any = None
+    measures: dict[str, Any] | None = None
+    compare: Any = None
     factors: dict[str, Any] = Field(default_factory=dict)
     design: Any = None
     distance: Distance = Field(default_factory=Distance)
@@ -117,6 +120,14 @@ def build_times(spec: Any) -> Floats:
                 raise InputError(f"{value} is out of order. List times from 0 upward, each once.")
         times.append(time)
     return np.array(times)
+
+
+def build_warm_up(spec: Any, times: Floats) -> float:
+    warm_up = 0.0 if spec is None else quantity(spec, "time")
+    if warm_up < 0 or 0 < warm_up >= times[-1]:
+        raise InputError(f"must be at least 0 and before the last output time, {times[-1]:g}, but it is {warm_up:g}.")
+    # 0.1 h is an output time of 6 min, though it rounds otherwise.
+    return float(next(iter(times[np.isclose(times, warm_up, rtol=1e-9, atol=0)]), warm_up))
 
 
 def _evenly_spaced(times: _TimeRange) -> Floats:

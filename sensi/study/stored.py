@@ -17,14 +17,17 @@ from sensi.sensitivity.analysis import LEADING_STATISTIC, Estimate
 from sensi.sensitivity.designs.base import Design
 from sensi.sensitivity.designs.registry import DESIGNS
 from sensi.sensitivity.factors import FACTORS, Factor
-from sensi.store.chunks import Receipt, read_chunk
+from sensi.store.chunks import KEPT_TOGETHER, Receipt, read_chunk
 from sensi.store.contents import Contents, Outputs
 from sensi.store.estimates import from_document
 from sensi.store.files import Store
-from sensi.store.maps import read_maps
+from sensi.store.maps import read_maps, read_traffic_maps
 from sensi.store.record import FINER, FINER_PATH
 from sensi.store.tables import OBSERVED_RUN, read_tables
 from sensi.study.checks.check import FIXING, Check
+from sensi.study.schemes import Schemes, drawn_factors, read_schemes
+from sensi.traffic.measures.read import Measure
+from sensi.traffic.quantities import QUANTITIES
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -80,22 +83,43 @@ class Stored:
     @cached_property
     def fields(self) -> "xr.DataArray":
         """Lazy densities (run, time, cell) of the runs whose fields are kept; NaN for unfinished or failed runs."""
+        return self._lazy("fields").rename("density")
+
+    @cached_property
+    def traffic(self) -> "xr.Dataset":
+        """Lazy `flow`, `speed` and `queue` (run, time, road) of the runs whose fields are kept.
+
+        Each is a mean since the output time before: the vehicles a second past a road's head, the metres driven on
+        it over the seconds spent, and the metres of it that are congested.
+
+        >>> sensi.open_result("quickstart.zarr").traffic["flow"].dims
+        ('run', 'time', 'road')
+        """
+        if "traffic" not in self._store.list() or (self.complete and not self._has_traffic):
+            cause = "An earlier version of Sensi simulated it: use a new store"
+            if self._record.spec["model"]["type"] != "lwr":
+                cause = "Let the model give 'flow', 'speed' and 'queue' beside 'density', each as (time, road)"
+            raise InputError(f"this study has no flows, speeds or queues. {cause}.")
+        labels = {"quantity": list(QUANTITIES), "road": self.network.roads.index.to_numpy()}
+        return self._lazy("traffic").assign_coords(labels).to_dataset("quantity")
+
+    def _lazy(self, name: str) -> "xr.DataArray":
         import dask.array as da
         import xarray as xr
 
-        contents, size = self._contents, self._store.chunk_rows("fields")
+        contents, size, (_, *shape) = self._contents, self._store.chunk_rows(name), self._store.shape(name)
         rows = contents.tables.run_rows[: self._record.kept_runs]
         total = min(len(contents.tables.factor_values), (rows.max() // size + 1) * size)
-        chunks = da.core.normalize_chunks((size, -1, -1), (total, len(self.times), len(self.network.cell_lengths)))
-        read = partial(_read_block, self._store, contents.blocks)
-        array = da.map_blocks(read, chunks=chunks, meta=np.empty((0, 0, 0)), token="read-fields")
+        chunks = da.core.normalize_chunks((size, *shape), (total, *shape))
+        read = partial(_read_block, self._store, name, contents.blocks)
+        array = da.map_blocks(read, chunks=chunks, meta=np.empty((0,) * len(chunks)), token=f"read-{name}")
         array = array[: len(rows)] if np.array_equal(rows, np.arange(len(rows))) else array[rows]
         coordinates = {"run": np.arange(len(rows)), "time": self.times}
-        return xr.DataArray(array, coordinates, ("run", "time", "cell"), "density")
+        return xr.DataArray(array, coordinates, self._store.dimensions(name), name)
 
     @cached_property
     def outputs(self) -> "xr.Dataset":
-        """The model's scalar outputs (run, time), such as vehicle_hours, delay and throughput."""
+        """The model's scalar outputs (run, time), such as vehicle_hours and delay, and the study's measures."""
         import xarray as xr
 
         arrays = {name: (("run", "time"), values) for name, values in Outputs(self._contents).items()}
@@ -114,8 +138,12 @@ class Stored:
 
         if name not in (names := sorted({one for receipt in self._contents.blocks.values() for one in receipt.rows})):
             raise InputError(f"no run of this study has an array '{name}'. {did_you_mean(name, names)}")
-        if name == "fields":  # which may not fit in memory
-            return self.fields
+        if name in KEPT_TOGETHER:  # which may not fit in memory
+            return (
+                self.fields
+                if name == "fields"
+                else self.traffic.to_dataarray("quantity").transpose(*self._store.dimensions(name))
+            )
         dimensions, files = self._store.dimensions(name), self._store.list()
         labels = {one: self._store.read(one).tolist() for one in dimensions if one in files}
         return xr.DataArray(self._contents.array(name), labels, dimensions, name)
@@ -211,7 +239,8 @@ class Stored:
         """Statistics per time and road, from the first 4,096 runs.
 
         They are the `nominal` density, its `spread` (standard deviation) over the draws, and each factor's `effect`:
-        the mean absolute change in vehicles when that factor alone is redrawn.
+        the mean absolute change in vehicles when that factor alone is redrawn. If the runs have `traffic`, there is the
+        `queue_chance`, and by option the mean `flow_change`, `speed_change` and `queue_chance_change` from the base.
         """
         import xarray as xr
 
@@ -220,16 +249,54 @@ class Stored:
         effect = (("factor", *place), maps.effect)
         arrays = {"nominal": (place, maps.nominal), "spread": (place, maps.spread), "effect": effect}
         coordinates = {"time": self.times, "road": self.network.roads.index.to_numpy(), "factor": maps.mapped_factor}
+        if traffic := read_traffic_maps(self._store, self._record):
+            arrays["queue_chance"] = (place, traffic[0])
+            if self._schemes:
+                coordinates["option"] = np.array(self._schemes.labels[1:], object)
+                for at, name in enumerate(("flow_change", "speed_change", "queue_chance_change")):
+                    arrays[name] = (("option", *place), traffic[1][:, at])
         return xr.Dataset(arrays, coordinates, {"draws": int(maps.draws[0])})
+
+    def _document(self, name: str, otherwise: Any) -> Any:
+        """One that a store may lack."""
+        return self._store.get_document(name, self._record) if name in self._record.checksums else otherwise
 
     @cached_property
     def _doubts(self) -> list[Check]:
-        stored = self._store.get_document("doubts", self._record) if "doubts" in self._record.checksums else []
-        return [Check(name, False, text, FIXING) for name, text in stored]
+        return [Check(name, False, text, FIXING) for name, text in self._document("doubts", [])]
 
     @cached_property
     def _table_notes(self) -> list[str]:
-        return self._store.get_document("table_notes", self._record) if "table_notes" in self._record.checksums else []
+        return self._document("table_notes", [])
+
+    @cached_property
+    def _measures(self) -> tuple[Measure, ...]:
+        return tuple(Measure(**measure) for measure in self._document("measures", []))
+
+    @cached_property
+    def _capacity(self) -> Floats:
+        """Of each road in the nominal run."""
+        return np.array(self._document("nominal", {"capacity": self.network.roads["capacity"]})["capacity"], float)
+
+    @cached_property
+    def _warm_up(self) -> float:
+        return self._document("nominal", {"warm_up": 0.0})["warm_up"]
+
+    @cached_property
+    def _has_traffic(self) -> bool:
+        return bool(self._contents.runs_done("traffic").any())
+
+    @cached_property
+    def _schemes(self) -> Schemes | None:
+        return read_schemes(self._record.spec.get("compare"), self._factors)
+
+    @property
+    def _scheme_count(self) -> int:
+        return len(self._schemes.codes) if self._schemes else 1
+
+    @cached_property
+    def _drawn_factors(self) -> dict[str, Factor]:
+        return drawn_factors(self._factors, self._schemes)
 
     @cached_property
     def _period(self) -> Period:
@@ -292,8 +359,8 @@ class Stored:
         return pd.concat(frames).dropna().reset_index(drop=True)
 
 
-def _read_block(store: Store, receipts: dict[int, Receipt], block_id: Any = None) -> Floats:
-    return read_chunk(store, "fields", block_id[0], receipts.get(block_id[0], Receipt()))
+def _read_block(store: Store, name: str, receipts: dict[int, Receipt], block_id: Any = None) -> Floats:
+    return read_chunk(store, name, block_id[0], receipts.get(block_id[0], Receipt()))
 
 
 def ranking_of(overall: pd.DataFrame, method: str | None = None) -> pd.DataFrame:

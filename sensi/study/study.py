@@ -43,8 +43,11 @@ class Study:
         model: `LWR`, a mapping with a `type`, or a function `(factors, network, times) -> density (time, cell)`.
         times: The output times: a list, or `{"start": ..., "stop": ..., "step": ...}`.
         start: The clock time of t = 0, such as "07:00". Times may then be clock times, here and in tables.
+        warm_up: A time up to which totals and measures count nothing.
         factors: The law of each uncertain input, by the name that the model uses as "$name".
         design: Which runs to make. Factors need one.
+        measures: By name, such as `{"type": "flow", "roads": ["bridge"]}`. Each becomes a scalar output.
+        compare: A choice factor whose values are schemes. Every row of the design runs under each.
         name: The title of the report.
         distance: The `solver`, `reservoir` and `price` of the Wasserstein distance.
         analysis: The `methods` and their settings; by default the design's own.
@@ -71,8 +74,11 @@ class Study:
         model: LWR | Callable[..., Any] | Keys,
         times: Sequence[float | str] | Keys,
         start: str | datetime.time | datetime.datetime | None = None,
+        warm_up: float | str | None = None,
         factors: Mapping[str, Factor | Keys] | None = None,
         design: Design | Keys | None = None,
+        measures: Mapping[str, Keys] | None = None,
+        compare: str | Keys | None = None,
         name: str | None = None,
         distance: Keys | None = None,
         analysis: Analysis | Keys | None = None,
@@ -85,6 +91,7 @@ class Study:
         keys: dict[str, Any] = {"name": name, "network": network, "model": model, "times": times, "factors": factors}
         keys |= {"design": design, "distance": distance, "analysis": analysis, "store": store}
         keys |= {"start": start, "observed": observed, "repeat": repeat, "check_resolution": check_resolution}
+        keys |= {"warm_up": warm_up, "measures": measures, "compare": compare}
         self._prepare({key: value for key, value in keys.items() if value is not None}, folder)
 
     @classmethod

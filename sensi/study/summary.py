@@ -4,6 +4,8 @@ from html import escape
 
 import pandas as pd
 
+from sensi.study.answer_tables import comparison_summaries, measure_summary
+from sensi.study.answers import Answers
 from sensi.study.checks.check import Check
 from sensi.study.stored import Stored
 from sensi.wording import counted, decimals_for, interval
@@ -16,27 +18,32 @@ _NOTED = ("Resolution", "Traffic", "Note")  # the other checks that only inform 
 Section = tuple[str, pd.DataFrame | None]
 
 
-def as_text(result: Stored, checks: list[Check]) -> str:
-    parts = [title if table is None else f"{title}\n{_aligned(table)}" for title, table in _sections(result, checks)]
+def as_text(result: Stored, checks: list[Check], answers: Answers | None) -> str:
+    parts = [
+        title if table is None else f"{title}\n{_aligned(table)}" for title, table in _sections(result, checks, answers)
+    ]
     return "\n\n".join(parts)
 
 
-def as_html(result: Stored, checks: list[Check]) -> str:
+def as_html(result: Stored, checks: list[Check], answers: Answers | None) -> str:
     parts = [
         f"<p>{escape(title)}</p>{'' if table is None else table.to_html(index=False, border=0, justify='left')}"
-        for title, table in _sections(result, checks)
+        for title, table in _sections(result, checks, answers)
     ]
     # These classes keep a notebook from typesetting a name such as $x_1$.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
-def _sections(result: Stored, checks: list[Check]) -> list[Section]:
+def _sections(result: Stored, checks: list[Check], answers: Answers | None) -> list[Section]:
     if not result.complete:
         return [(f"{result.name}: {note}", None) for note in result.notes]
     record, runs = result.record, len(result._contents.tables.run_rows)
     sections: list[Section] = [
         (f"{result.name}: {counted(runs, 'run')}, {counted(len(result.times), 'output time')}", None)
     ]
+    if answers:
+        sections += comparison_summaries(answers) if result._schemes else ()
+        sections += [measure_summary(answers)] if answers.measures else []
     for method in record["methods"]:
         sections.append(method_table(result, method))
     if record["methods"] and len(result.times) > 1:
@@ -68,9 +75,27 @@ def method_table(result: Stored, method: str) -> tuple[str, pd.DataFrame]:
         cells = {row.factor: interval(row.value, row.low, row.high, places) for row in group.itertuples()}
         table[statistic] = [cells.get(factor, "") for factor in table["factor"]]
     is_range = method.partition(":")[0] in ("sweep", "scenarios")
+    if is_range and (output := method.partition(":")[2]) in result.outputs:
+        changes = _final_changes(result, output)
+        table["change at the end"] = [changes.get(factor, "") for factor in table["factor"]]
     intervals = "ranges" if is_range else f"{100 * result.record['analysis']['confidence']:g} % intervals"
     shown = f"; the first {_SHOWN_FACTORS} of {len(ranked)}" if len(ranked) > _SHOWN_FACTORS else ""
     return f"Method '{method}' over the whole period, with {intervals}{shown}", table
+
+
+def _final_changes(result: Stored, output: str) -> dict[str, str]:
+    """By scenario or swept factor, from the nominal run and with their sign, which an index lacks."""
+    values, tables = result.outputs[output].values[:, -1], result._contents.tables
+    runs = {name: [run] for name, run in result._record.scenarios.items()}
+    if not runs:
+        codes, rows = tables.factor_values[tables.run_rows], tables.sample_runs
+        runs = {name: rows[codes[rows, at] != codes[0, at]].tolist() for at, name in enumerate(result._drawn_factors)}
+    changes = {name: pd.Series(values[own] - values[0]).dropna() for name, own in runs.items()}
+    places = decimals_for(values - values[0])
+    ends = {
+        name: [f"{one:+z.{places}f}" for one in (own.min(), own.max())] for name, own in changes.items() if len(own)
+    }
+    return {name: " to ".join(dict.fromkeys(texts)) for name, texts in ends.items()}
 
 
 def _over_time(result: Stored) -> Section:

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -12,20 +13,27 @@ from sensi.errors import InputError, StudyError
 from sensi.inputs.clock import Period, Start
 from sensi.network.network import Network
 from sensi.traffic.godunov.clock import ROUNDING, Clock, choose_step
-from sensi.traffic.godunov.packed import VECTOR_WIDTH, Steps
+from sensi.traffic.godunov.packed import DELAY, TIME_SPENT, VECTOR_WIDTH, Steps
+from sensi.traffic.measures.counted import CountedMeasures
+from sensi.traffic.measures.read import Measure
+from sensi.traffic.measures.totals import since_warm_up
+from sensi.traffic.quantities import QUANTITIES
 from sensi.traffic.routes.plan import TripPlan
 from sensi.traffic.routes.timing import mix_periods, news_steps
 from sensi.traffic.scenario.roads import Diagrams
 from sensi.traffic.scenario.rules import Source
 from sensi.traffic.scenario.scenario import Scenario
+from sensi.traffic.scenario.signals import green_windows
 from sensi.traffic.scenario.values import Ranges, Runs
 
 SCHEME = 1  # raise it whenever a spec comes to give other numbers, so that no store mixes old runs with new
 
 TRIP_OUTPUTS = ("completed", "cut_off", "trip_time")
+_TOTALS = ("vehicle_hours", "delay", "throughput", "entered", "completed", "cut_off")  # which leave the warm-up out
 
 _CELLS_AT_ONCE = 60_000  # over all the runs that are set up together
 _MOST_RUNS_AT_ONCE = 32
+_CURVE_BYTES_AT_ONCE = 1 << 27
 _DELAY_ROUNDING = 1e-11  # of the time spent: delay is the difference of two such sums
 
 
@@ -33,7 +41,8 @@ class LwrModel:
     """The spec under `model`, checked over the factors' whole ranges, with one sequence of steps for all runs.
 
     In `spec`, "$NAME" stands for any value. `ranges` holds each factor's nominal value, then the values that bound
-    it. Tables are read now, from `folder`, and their clock times count from `start`.
+    it. Tables are read now, from `folder`, and their clock times count from `start`. The `measures` follow the
+    model's own `outputs`.
     """
 
     outputs: tuple[str, ...] = ("vehicle_hours", "delay", "throughput", "entered", "queue")
@@ -46,22 +55,23 @@ class LwrModel:
         ranges: Ranges,
         folder: Path,
         start: Start | None = None,
+        measures: Sequence[Measure] = (),
+        warm_up: float = 0.0,
     ) -> None:
         self._times = np.asarray(times, float)
         if not self._times.size or not self._times[0] >= 0 or not (np.diff(self._times) > 0).all():
             raise InputError("the output times must rise, and start at 0 or later.")
         source = Source(network, ranges, Path(folder), Period(float(self._times[-1]), start, network.physical))
-        self._scenario = scenario = Scenario(spec, source)
+        self._scenario = scenario = Scenario(spec, source, warm_up)
         self.fingerprint = hashlib.sha256(" ".join(source.digests).encode()).hexdigest()
         self._selectors = source.selectors
         self.notes, self.doubts, self.corrections = (
             tuple(dict.fromkeys(texts)) for texts in (source.notes, source.doubts, source.corrections)
         )
 
-        self.plan = None
+        self.plan, self._nominal = None, Runs([{name: values[0] for name, values in ranges.items()}])
         if scenario.trips:
-            nominal = Runs([{name: values[0] for name, values in ranges.items()}])
-            self.plan = TripPlan(scenario, nominal, self._times[-1])
+            self.plan = TripPlan(scenario, self._nominal, self._times[-1])
             self.outputs, self.notes = (*self.outputs, *TRIP_OUTPUTS), (*self.notes, *self.plan.notes)
 
         self._cell_length = network.cell_lengths[network.cell_starts[:-1]]
@@ -69,7 +79,15 @@ class LwrModel:
         self._feeders = np.maximum(np.bincount(network.turn_to, minlength=entry.size) + entry, 1)
         stable = self._stable_steps(scenario.roads.fastest_forward, scenario.roads.fastest_backward)
         self.time_step = choose_step(spec.get("time_step"), stable, network, ranges, self._times[-1])
-        self._clock = Clock(self._times, scenario.fixed_times, self.time_step)
+        self._moments = np.union1d(self._times, [warm_up] * bool(warm_up))  # at which the kernel gives its outputs
+        cycle = min((signal.cycle.low for signal in scenario.signals), default=np.inf)
+        self._clock = Clock(self._moments, scenario.fixed_times, self.time_step, cycle)
+        steps, with_entries = self._steps, self.plan.network if self.plan else network
+        self._counted = CountedMeasures(measures, with_entries, steps.starts, np.flatnonzero(steps.output >= 0))
+        self._totals = [place for place, name in enumerate(self.outputs) if name in _TOTALS]
+        self._totals += [len(self.outputs) + place for place, one in enumerate(measures) if one.type == "delay"]
+        self.outputs, self._measures = (*self.outputs, *(one.name for one in measures)), measures
+        self.notes += tuple(self._counted.notes)
         self._numbering: Any = None  # made where it is needed
 
         # Runs that are set up together all pause at each other's events.
@@ -78,22 +96,31 @@ class LwrModel:
             if scenario.times_vary
             else _CELLS_AT_ONCE // (VECTOR_WIDTH * (network.cell_lengths.size + self._mix_size()))
         )
+        vectors = min(vectors, _CURVE_BYTES_AT_ONCE // (VECTOR_WIDTH * self._counted.bytes_per_run + 1))
         self.batch = min(max(vectors, 1) * VECTOR_WIDTH, _MOST_RUNS_AT_ONCE)
         self.seconds_per_run = self._estimate_seconds()
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_numbering": None}
+        return {name: value for name, value in vars(self).items() if name != "_steps"} | {"_numbering": None}
 
-    def simulate(self, runs: Sequence[Mapping[str, Any]], symptoms: Floats | None = None) -> tuple[Floats, Floats]:
+    @cached_property
+    def _steps(self) -> Steps:
+        return self._clock.steps()
+
+    def simulate(
+        self, runs: Sequence[Mapping[str, Any]], symptoms: Floats | None = None, traffic: Floats | None = None
+    ) -> tuple[Floats, Floats]:
         """Densities (run, time, cell) and outputs (run, time, output). No run's numbers depend on the others.
 
-        `symptoms` (run, symptom, item) is filled if given.
+        `symptoms` (run, symptom, item) and `traffic` (run, time, quantity, road) are filled if given.
         """
-        from sensi.traffic.godunov.kernel import DELAY, TIME_SPENT
-
-        network, steps = self._scenario.network, self._clock.steps()
-        fields = np.empty((len(runs), self._times.size, network.cell_lengths.size))
-        outputs = np.empty((len(runs), self._times.size, len(self.outputs)))
+        network, steps, shape = self._scenario.network, self._steps, (len(runs), self._moments.size)
+        fields, outputs = np.empty((*shape, network.cell_lengths.size)), np.empty((*shape, len(self.outputs)))
+        is_all_shown = self._moments.size == self._times.size
+        counted = (
+            np.empty((*shape, len(QUANTITIES), len(network.roads))) if traffic is None or not is_all_shown else traffic
+        )
+        wholes = fields, outputs, counted
         for some in self._batches(runs, steps):
             padded = [*some, *some[-1:] * (-len(some) % VECTOR_WIDTH)]
             batch = Runs([runs[place] for place in padded])
@@ -103,11 +130,16 @@ class LwrModel:
             is_in_place = padded == list(range(some[0], some[0] + len(padded)))
             own = [
                 whole[some[0] : some[-1] + 1] if is_in_place else np.empty((len(padded), *whole.shape[1:]))
-                for whole in (fields, outputs)
+                for whole in wholes
             ]
-            found = self.simulation(batch, diagrams).run(steps, *own)
-            if not is_in_place:
-                fields[some], outputs[some] = own[0][: len(some)], own[1][: len(some)]
+            simulation = self.simulation(batch, diagrams)
+            curves = simulation.detect(self._counted.legs, self._counted.row_starts)
+            found = simulation.run(steps, *own)
+            if self._measures:
+                values = self._counted.values(self._scenario, batch, diagrams.free_speed, curves, own[2])
+                own[1][..., -len(self._measures) :] = values
+            for whole, part in () if is_in_place else zip(wholes, own, strict=True):
+                whole[some] = part[: len(some)]
             if symptoms is not None:
                 symptoms[some] = found[: len(some)]
 
@@ -115,7 +147,20 @@ class LwrModel:
         delay[delay <= _DELAY_ROUNDING * outputs[..., TIME_SPENT]] = 0.0
         if network.physical:
             outputs[..., [TIME_SPENT, DELAY]] /= 3600
-        return fields, outputs
+        outputs[..., self._totals] = since_warm_up(outputs[..., self._totals], self._moments, self._scenario.warm_up)
+        if is_all_shown:
+            return fields, outputs
+        shown = np.searchsorted(self._moments, self._times)
+        if traffic is not None:
+            traffic[:] = counted[:, shown]
+        return fields.take(shown, axis=1), outputs.take(shown, axis=1)
+
+    def nominal_capacity(self) -> Floats:
+        """Of each road at the factors' nominal values, times the share of the time for which its signal is green."""
+        capacity = self._scenario.roads.of(self._nominal).capacity[0]
+        lit, (_, duration, cycle, _) = green_windows(self._scenario.signals, self._nominal, capacity.size)
+        green = np.bincount(lit, (duration / cycle)[0], capacity.size).clip(max=1)
+        return np.where(np.isin(np.arange(capacity.size), lit), green, 1.0) * capacity
 
     def _batches(self, runs: Sequence[Mapping[str, Any]], steps: Steps) -> Iterator[list[int]]:
         """The places of the runs that go side by side."""

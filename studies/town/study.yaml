@@ -33,6 +33,11 @@ factors:
   side_street_speed: {type: uniform, low: 0.9, high: 1.1}
   mill_lane_closed: {type: choice, values: [false, true], weights: [3, 1], nominal: false}
 
+measures:
+  bypass: {type: travel_time, roads: [bypass_west, bypass_east], threshold: 3 min}
+  breakdown: {type: queue, roads: [bypass_west, bypass_east], threshold: 500 m}
+  old_bridge: {type: flow, roads: [bridge]}
+
 design: {type: sobol, samples: 256, seed: 1}
 analysis: {methods: [wasserstein, sobol, "sobol:delay"]}
 

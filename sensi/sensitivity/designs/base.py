@@ -1,6 +1,6 @@
 """What all designs share: they lay out rows of factor codes, and equal rows become one run of a sample."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sized
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -27,7 +27,7 @@ class Sample:
 
     design: "Design"
     factors: dict[str, Factor]
-    runs: Floats  # (run, factor) codes; run 0 is the nominal run
+    runs: Floats  # (run, factor) codes; run 0 is the nominal run. A last column may hold each run's scheme.
     rows: Ints
     names: dict[str, int] = field(default_factory=dict)  # scenario -> run
     layout: dict[str, NDArray[Any]] = field(default_factory=dict)  # what else the design must remember
@@ -215,7 +215,7 @@ def column_of(name: str, factors: Factors) -> int:
     return list(factors).index(name)
 
 
-def check_size(rows: int, factors: Factors, key: str) -> None:
+def check_size(rows: int, factors: Sized, key: str) -> None:
     most = min(MAX_RUNS, MAX_CODES // len(factors))
     if rows > most:
         limit = f"the limit with {len(factors):,} factors is {most:,}"

@@ -74,7 +74,8 @@ class Sobol(Sampled):
 
     def check_order(self, sample: Sample) -> None:
         replicates = sample.replicates()
-        a, b = sample.runs[replicates[:, 0]], sample.runs[replicates[:, -1]]
+        codes = sample.runs[:, : len(sample.factors)]
+        a, b = codes[replicates[:, 0]], codes[replicates[:, -1]]
         for runs, from_b in zip(replicates.T, self._taken_from_b(sample.factors), strict=True):
-            if not np.array_equal(sample.runs[runs], np.where(from_b, b, a)):
+            if not np.array_equal(codes[runs], np.where(from_b, b, a)):
                 raise StudyError("these rows are not in the order of a Sobol' design.")

@@ -1,6 +1,6 @@
 """What a method is given, and what it gives back."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, NamedTuple
@@ -24,6 +24,7 @@ class Evidence(NamedTuple):
     outputs: Mapping[str, Floats]  # name -> (run, time)
     failed: Bools  # (run,)
     rounding: Mapping[str, float]  # per metric, and per output if known: a difference up to this is noise
+    journeys: Collection[str] = ()  # the outputs in which NaN is a journey that didn't end
 
 
 class Target:

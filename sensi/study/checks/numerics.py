@@ -51,6 +51,7 @@ def _repeatability(result: Stored) -> Iterator[Check]:
             yield Check("Note", None, f"{text} If it may be, use a new store.")
         return
     used = {"density", *(method.partition(":")[2] for method in result._record.methods)}
+    used |= set(map(str, result.outputs)) if result._schemes else {measure.name for measure in result._measures}
     differences = {name: value for name, value in again.get("differences", {}).items() if name in used}
     name = next((name for name, difference in differences.items() if difference > _REPEATABLE), None)
     if differences and name is None:

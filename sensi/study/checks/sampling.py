@@ -18,7 +18,7 @@ _SLIGHT = 0.01  # of a method's largest index: one near 0 has so narrow an inter
 
 
 def sampling_checks(result: Stored) -> Iterator[Check]:
-    contents, design, factors = result._contents, result._design, result._factors
+    contents, design, factors = result._contents, result._design, result._drawn_factors
     tables, failed = contents.tables, contents.failed_runs()
     dropped = (
         f"{counted(failed.sum(), 'run')} of {len(failed):,} failed and were left out. The indices describe the rest."
@@ -38,14 +38,14 @@ def sampling_checks(result: Stored) -> Iterator[Check]:
 
 
 def _ids_taken_for_numbers(result: Stored) -> set[str]:
-    model, factors = result._record.spec["model"], result._factors
+    model, factors = result._record.spec["model"], result._drawn_factors
     ids = standing_for_ids(model if model["type"] == "lwr" else None) & factors.keys()
     return {name for name in ids if factors[name].ordered and factors[name].value_count > 2}
 
 
 def unseen_pairs(result: Stored) -> dict[str, str]:
     rows = len(result._design.replicates_for(result._contents.tables.sample_runs, 0))
-    return seldom_together(result._factors, rows)
+    return seldom_together(result._drawn_factors, rows)
 
 
 def describe_shortfalls(lacking: Sequence[Shortfall], factors: Mapping[str, Factor]) -> str:

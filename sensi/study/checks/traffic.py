@@ -110,7 +110,7 @@ def traffic_checks(result: Stored) -> Iterator[Check]:
     }
     for place, symptom in enumerate(SYMPTOMS):
         items = contents.array("symptoms", place) if is_examined else np.full((len(last["queue"]), SHAPE[1]), np.nan)
-        if symptom == "queued":  # runs stored by the first release have only their outputs
+        if symptom == "queued" and not result._warm_up:  # runs stored by the first release have only their outputs
             items[:, AMOUNT], items[:, WHOLE] = last["queue"], last["queue"] + last["entered"]
         if applies.get(symptom, True) and not np.isnan(items[:, AMOUNT]).all():
             yield _judged(symptom, items, result)

@@ -10,7 +10,7 @@ import numpy as np
 from sensi.arrays import Bools, Floats, Ints
 from sensi.models.base import OwnModel, Simulated
 from sensi.models.isolation import simulate_isolated
-from sensi.store.chunks import Receipt, add_rows, read_chunk, read_receipt, write_receipt
+from sensi.store.chunks import KEPT_TOGETHER, Receipt, add_rows, read_chunk, read_receipt, write_receipt
 from sensi.store.contents import array_of
 from sensi.study.tasks.job import Job, Report
 
@@ -22,6 +22,7 @@ class Block:
     index: int
     rows: Ints  # of the store, rising
     fields: Floats  # (row, time, cell), NaN for a run that failed
+    traffic: Floats | None = None  # (row, time, quantity, road), if any of them has some
     fresh: list[int] = field(default_factory=list)  # the rows that were just simulated, which the rest is about
     others: Simulated = Simulated({}, {})  # noqa: RUF009 - never changed
     facts: dict[str, Any] = field(default_factory=dict)
@@ -35,7 +36,7 @@ class Block:
 
     def __sizeof__(self) -> int:
         """Dask goes by this in placing a task beside its inputs."""
-        return self.fields.nbytes
+        return self.fields.nbytes + (0 if self.traffic is None else self.traffic.nbytes)
 
     def __setstate__(self, state: Mapping[str, Any]) -> None:
         """An array from another worker may be unaligned or read-only, for which the kernels aren't compiled."""
@@ -43,20 +44,25 @@ class Block:
 
 
 def load_block(job: Job, index: int, rows: Ints, receipt: Receipt | None = None) -> Block:
-    """The stored fields of these rows, verified."""
+    """The stored fields and traffic of these rows, verified."""
     receipt = receipt or read_receipt(job.store, "blocks", index)
-    places = rows % job.record.runs_per_block
-    chunk = read_chunk(job.store, "fields", index, receipt)
+    traffic = _load(job, "traffic", index, rows, receipt) if "traffic" in receipt.rows else None
+    return Block(index, rows, _load(job, "fields", index, rows, receipt), traffic)
+
+
+def _load(job: Job, name: str, index: int, rows: Ints, receipt: Receipt) -> Floats:
+    places, chunk = rows % job.record.runs_per_block, read_chunk(job.store, name, index, receipt)
     if len(rows) == len(chunk) == places[-1] + 1:
-        return Block(index, rows, chunk)
-    fields = np.full((len(rows), *chunk.shape[1:]), np.nan)
-    fields[places < len(chunk)] = chunk[places[places < len(chunk)]]  # the nominal run's chunk may be a short one
-    return Block(index, rows, fields)
+        return chunk
+    values = np.full((len(rows), *chunk.shape[1:]), np.nan)
+    values[places < len(chunk)] = chunk[places[places < len(chunk)]]  # the nominal run's chunk may be a short one
+    return values
 
 
 def select_rows(job: Job, rows: Ints, block: Block) -> Block:
     """A copy of the few rows that are needed much later, so that the others can go."""
-    return Block(block.index, rows, block.fields[block.find(rows)[0]])
+    places = block.find(rows)[0]
+    return Block(block.index, rows, block.fields[places], None if block.traffic is None else block.traffic[places])
 
 
 def simulate_block(job: Job, index: int, rows: Ints, retries: bool, isolates: bool) -> Block:
@@ -75,15 +81,24 @@ def simulate_block(job: Job, index: int, rows: Ints, retries: bool, isolates: bo
     batch = _simulate(job, fresh, isolates)
     if model.may_be_random and fresh[0] == 0 and 0 not in batch.failures:
         facts["second_run"] = _against(batch, _simulate(job, [0], isolates), model.outputs)
-    seconds, fields = time.perf_counter() - started, batch.arrays.pop("fields")
-    is_stored = receipt.done("fields", size)[rows % size]
-    if is_stored.any() or not is_fresh.all():
-        fields, simulated = load_block(job, index, rows, receipt).fields, fields
-        fields[is_fresh & ~is_stored] = simulated[~is_stored[is_fresh]]
-    block = Block(index, rows, fields, fresh, batch, facts, seconds)
+    seconds, arrays = time.perf_counter() - started, {name: batch.arrays.pop(name) for name in KEPT_TOGETHER}
+    for name, simulated in arrays.items():
+        is_stored = receipt.done(name, size)[rows % size]
+        if is_stored.any() or not is_fresh.all():
+            arrays[name] = _load(job, name, index, rows, receipt)
+            arrays[name][is_fresh & ~is_stored] = simulated[~is_stored[is_fresh]]
+    traffic = arrays["traffic"] if _has_traffic(arrays["traffic"]).any() else None
+    block = Block(index, rows, arrays["fields"], traffic, fresh, batch, facts, seconds)
     if fresh[0] == 0 and 0 not in batch.failures:
         facts["mass"] = nominal_mass(job, block)
     return block
+
+
+def _has_traffic(traffic: Floats) -> Bools:
+    """By row. A model may give only some of it."""
+    has = ~np.isnan(traffic[:, 0, 0, 0])
+    has[~has] = ~np.isnan(traffic[~has]).all(axis=(1, 2, 3))
+    return has
 
 
 def nominal_mass(job: Job, first: Block) -> float:
@@ -92,7 +107,7 @@ def nominal_mass(job: Job, first: Block) -> float:
 
 
 def store_block(job: Job, block: Block) -> Report:
-    """Write what the store lacks of the fresh runs: their fields only if they are kept, and the receipt last."""
+    """Write what the store lacks of the fresh runs, with fields and traffic only if kept, and the receipt last."""
     started, store, record, failures = time.perf_counter(), job.store, job.record, block.others.failures
     if not block.fresh:
         return Report("simulate", 0, {})
@@ -105,6 +120,9 @@ def store_block(job: Job, block: Block) -> Report:
 
     is_kept = np.isin(block.rows, np.intersect1d(fresh[succeeded], job.tables.run_rows[: record.kept_runs]))
     new = [add_rows(store, "fields", block.index, block.rows % size, block.fields, is_kept, receipt)]
+    if block.traffic is not None:
+        is_kept &= _has_traffic(block.traffic)
+        new.append(add_rows(store, "traffic", block.index, block.rows % size, block.traffic, is_kept, receipt))
     new += [add_rows(store, name, block.index, fresh % size, one, succeeded, receipt) for name, one in arrays.items()]
     before = receipt.failures
     receipt.failures = {row: error for row, error in before.items() if int(row) not in block.fresh}
@@ -120,7 +138,7 @@ def _against(first: Simulated, second: Simulated, outputs: tuple[str, ...]) -> d
     """How a second nominal run differs from the first, relative to their size."""
     if second.failures:
         return {"error": second.failures[0]}
-    both = ([one.arrays["fields"][0], *one.arrays["outputs"][0].T] for one in (first, second))
+    both = ([one.arrays["fields"][0], *np.nan_to_num(one.arrays["outputs"][0].T)] for one in (first, second))
     return {
         "differences": {
             name: float(np.abs(a - b).sum() / (np.maximum(np.abs(a), np.abs(b)).sum() or 1.0))

@@ -62,7 +62,8 @@ def _evidence(job: Job, contents: Contents, failed: Bools) -> Evidence:
 
     reach = max(study.transport.price, float(study.network.roads["length"].mean()))
     rounding = rounding_levels(study.network.cell_lengths, reach)
-    return Evidence(study.times, distances, Outputs(contents), failed, rounding)
+    journeys = [measure.name for measure in study.model.measures if measure.type == "travel_time"]
+    return Evidence(study.times, distances, Outputs(contents), failed, rounding, journeys)
 
 
 def find_damage(job: Job, receipts: Mapping[int, Receipt]) -> list[tuple[int, str]]:

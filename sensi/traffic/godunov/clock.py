@@ -10,14 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from sensi.arrays import Floats
+from sensi.arrays import Floats, Ints
 from sensi.errors import InputError
 from sensi.network.network import Network
 from sensi.traffic.godunov.packed import Steps
+from sensi.traffic.groups import ranges_of
 from sensi.traffic.scenario.values import Ranges, Value
 
 MAX_STEPS = 10_000_000
 ROUNDING = 1e-10
+
+# Looking for queues at every step would cost a fifth of the simulation.
+_MOST_STEPS_PER_LOOK, _LOOKS_PER_INTERVAL, _LOOKS_PER_CYCLE = 16, 4, 10
 
 
 def choose_step(asked: Any, stable: Floats, network: Network, ranges: Ranges, duration: float) -> float:
@@ -42,10 +46,14 @@ def choose_step(asked: Any, stable: Floats, network: Network, ranges: Ranges, du
 
 
 class Clock:
-    """Stretches of equal steps, none longer than `step`, between the times that must be hit."""
+    """Stretches of equal steps, none longer than `step`, between the times that must be hit.
 
-    def __init__(self, times: Floats, events: Iterable[float], step: float) -> None:
+    `cycle` is the shortest of any signal.
+    """
+
+    def __init__(self, times: Floats, events: Iterable[float], step: float, cycle: float = math.inf) -> None:
         self._times = times
+        self._steps_per_look = max(1.0, min(_MOST_STEPS_PER_LOOK, cycle / step / _LOOKS_PER_CYCLE))
         self._borders = np.unique([0.0, *times, *(time for time in events if time < times[-1])])
         self._counts = np.ceil(np.diff(self._borders) / step * (1 - ROUNDING)).astype(np.int64)
         self.count = int(self._counts.sum())
@@ -57,7 +65,19 @@ class Clock:
         taken = np.arange(self.count + 1) - np.repeat(first, counts)
         output = np.full(self.count + 1, -1, np.int32)
         output[first[np.searchsorted(self._borders, self._times)]] = np.arange(self._times.size)
-        return Steps(np.repeat(self._borders, counts) + taken * lengths, lengths, output)
+        starts = np.repeat(self._borders, counts) + taken * lengths
+        return Steps(starts, lengths, output, self._queue_weights(starts, np.flatnonzero(output >= 0)))
+
+    def _queue_weights(self, starts: Floats, outputs: Ints) -> Floats:
+        """Each interval is cut into stretches of steps, and the one in the middle of each stands for it."""
+        ends = np.union1d(0, outputs)
+        sizes = np.diff(ends)
+        looks = np.ceil(sizes / self._steps_per_look).astype(np.int64).clip(_LOOKS_PER_INTERVAL).clip(max=sizes)
+        interval = np.repeat(np.arange(sizes.size), looks)
+        borders = np.append(ends[interval] + ranges_of(0 * looks, looks) * sizes[interval] // looks[interval], ends[-1])
+        weights = np.zeros(starts.size)
+        weights[(borders[:-1] + borders[1:]) // 2] = np.diff(starts[borders]) / np.diff(starts[ends])[interval]
+        return weights
 
 
 def steps_at(times: Iterable[Floats], steps: Steps) -> set[int]:

@@ -57,6 +57,7 @@ class Numbering:
             self.place_of_road[target[self.turns]],
             entries[self.entries],
             network.cell_starts[self.roads],
+            self.roads,
             strips,
             np.searchsorted(entries[self.entries], strips),
         )

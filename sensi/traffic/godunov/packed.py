@@ -8,9 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sensi.arrays import Bools, Floats, Indices
+from sensi.arrays import Bools, Floats, Indices, Ints
 
 VECTOR_WIDTH = 4
+# The rows of `State.totals`. Those before ON_THE_ROADS are the model's outputs.
+TIME_SPENT, DELAY, LEFT, ENTERED, QUEUED, ON_THE_ROADS = range(6)
+# The rows of each leg in `State.counts`: the vehicles into a road or out of an entry's queue, and their time there.
+PASSING, SPENDING = range(COUNTS := 2)
 
 
 class Wiring(NamedTuple):
@@ -22,6 +26,7 @@ class Wiring(NamedTuple):
     turn_to: Indices
     entries: Indices
     field_starts: Indices  # where each road's cells are in a field
+    network_roads: Indices  # each road's position in the network
     road_strips: Indices  # where each strip starts
     entry_strips: Indices
 
@@ -32,6 +37,7 @@ class Steps(NamedTuple):
     starts: Floats
     lengths: Floats
     output: NDArray[np.int32]  # the output time at the start of each step, or -1
+    queue_weight: Floats  # the share of its interval for which the queues at a step stand; mostly 0
 
 
 class CellDiagrams(NamedTuple):
@@ -41,6 +47,7 @@ class CellDiagrams(NamedTuple):
     wave_speed: Floats
     capacity: Floats
     jam: Floats  # vehicles in a full cell
+    critical: Floats  # vehicles in a cell beyond which it holds a queue
     jam_density: Floats
     bend: Floats  # 1 / jam for a parabola, 0 for straight sides
     peak: Floats  # jam / 2 for a parabola, infinite for straight sides
@@ -74,17 +81,29 @@ class Marks(NamedTuple):
     lit_strips: Indices
 
 
+class Detectors(NamedTuple):
+    """The legs whose curves are kept: roads, and after them entries. At each step, the first so many are read."""
+
+    legs: Indices
+    row_starts: Ints  # per step: where its readings are in `State.curves`
+
+
 class State(NamedTuple):
-    """The traffic between two steps. All but `totals` and `green` are in vehicles."""
+    """The traffic between two steps, in vehicles, and what has been counted of it."""
 
     vehicles: Floats  # per cell
     waiting: Floats  # per turn: the vehicles in its road's last cell that will take it
     undecided: Floats  # per road: the vehicles in its last cell that have no turn yet
     queue: Floats  # per entry
-    totals: Floats  # `kernel` names its rows
+    totals: Floats
     supply: Floats  # per road: what its first cell can take in this step
     inflow: Floats  # per road: what it has been sent in this step
     green: Floats  # per road: the share of this step for which its signal is green
+    counts: Floats  # per leg, COUNTS rows
+    queued: Floats  # per road: its mean cells of queue, so far in this interval
+    earlier: Floats  # per road: its curves at the last output time
+    read_at: Floats  # one row: that time
+    curves: Floats  # per reading of a detector, CURVES rows
 
 
 def blank(runs: int, items: int) -> Floats:

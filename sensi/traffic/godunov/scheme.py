@@ -9,7 +9,7 @@ import numpy as np
 
 from sensi.arrays import Floats, Indices
 from sensi.jit import lean_inline
-from sensi.traffic.godunov.packed import CellDiagrams, Controls, Lights, State, Wiring
+from sensi.traffic.godunov.packed import COUNTS, PASSING, SPENDING, CellDiagrams, Controls, Lights, State, Wiring
 from sensi.traffic.godunov.vector import Vector, broadcast, load, store
 
 _NEARLY_ZERO = 1e-200
@@ -25,6 +25,11 @@ class _StepDiagram(NamedTuple):
     bend: Vector
     peak: Vector
     special: bool
+
+
+@lean_inline
+def add(array: Floats, row: int, value: Vector) -> None:
+    store(array, row, load(array, row) + value)
 
 
 @lean_inline
@@ -60,16 +65,15 @@ def cap_of(cell_capacity: Floats, cell: int, diagram: _StepDiagram, dt: float) -
 
 
 @lean_inline
-def receive(road: int, wiring: Wiring, controls: Controls, state: State, diagram: _StepDiagram, dt: float) -> Vector:
+def receive(road: int, wiring: Wiring, controls: Controls, state: State, diagram: _StepDiagram, dt: float) -> None:
     """Put the vehicles that a road was sent in its first cell, and work out that cell's supply for this step.
 
-        supply = open share * min(side(jam - vehicles), cap)
-
-    Returns the vehicles that it was sent.
+    supply = open share * min(side(jam - vehicles), cap)
     """
     first = np.int64(wiring.cell_starts[road])
     inflow = load(state.inflow, road)
     store(state.inflow, road, 0.0)
+    add(state.counts, road * COUNTS + PASSING, inflow)
     if wiring.cell_starts[road + 1] == first + 1:
         store(state.undecided, road, load(state.undecided, road) + inflow)
     vehicles = min(load(state.vehicles, first) + inflow, diagram.jam)
@@ -77,7 +81,6 @@ def receive(road: int, wiring: Wiring, controls: Controls, state: State, diagram
     cap = cap_of(controls.cell_capacity, first, diagram, dt)
     supply = min(_side(diagram.jam - vehicles, diagram.backward, diagram), cap)
     store(state.supply, road, supply * load(controls.open_share, road) if diagram.special else supply)
-    return inflow
 
 
 @lean_inline
@@ -94,13 +97,16 @@ def drive(road: int, wiring: Wiring, controls: Controls, state: State, diagram: 
     """
     first, last = np.int64(wiring.cell_starts[road]), np.int64(wiring.cell_starts[road + 1]) - 1
     here, cap = load(state.vehicles, first), cap_of(controls.cell_capacity, first, diagram, dt)
-    arrived = broadcast(0.0)
+    arrived, present = broadcast(0.0), here
     for cell in range(first, last):
         ahead, cap_ahead = load(state.vehicles, cell + 1), cap_of(controls.cell_capacity, cell + 1, diagram, dt)
         demand = min(_side(here, diagram.forward, diagram), min(cap, cap_ahead) if diagram.special else cap)
         flow = min(demand, _side(diagram.jam - ahead, diagram.backward, diagram))
         store(state.vehicles, cell, (here - flow) + arrived)
         here, cap, arrived = ahead, cap_ahead, flow
+        present += here
+    # Flows follow the start of a step, so this time must too, or free flow would show a delay.
+    add(state.counts, road * COUNTS + SPENDING, present * dt)
 
     per_vehicle = 1.0 / max(here, _NEARLY_ZERO)
     ready = min(min(_side(here, diagram.forward, diagram), cap) * per_vehicle, 1.0)
@@ -129,10 +135,12 @@ def admit(first: int, stop: int, entries: Indices, demand: Floats, state: State,
     """
     entered = queued = broadcast(0.0)
     for entry in range(first, stop):
-        road = entries[entry]
+        road, row = entries[entry], (state.undecided.shape[0] + entry) * COUNTS
         queue = load(state.queue, entry) + load(demand, entry) * dt
         flow = min(queue, load(state.supply, road))
         store(state.inflow, road, load(state.inflow, road) + flow)
+        add(state.counts, row + PASSING, flow)
+        add(state.counts, row + SPENDING, (load(state.queue, entry) + (queue - flow)) * (0.5 * dt))
         store(state.queue, entry, queue - flow)
         entered += flow
         queued += queue - flow

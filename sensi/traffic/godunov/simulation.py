@@ -4,12 +4,13 @@ import itertools
 
 import numpy as np
 
-from sensi.arrays import Floats
+from sensi.arrays import Floats, Ints
 from sensi.traffic.godunov import kernel, packed
 from sensi.traffic.godunov.clock import steps_at
 from sensi.traffic.godunov.numbering import Numbering
-from sensi.traffic.godunov.packed import VECTOR_WIDTH, blank, of_vector, pack, unpack
+from sensi.traffic.godunov.packed import COUNTS, VECTOR_WIDTH, blank, of_vector, pack, unpack
 from sensi.traffic.groups import Groups
+from sensi.traffic.quantities import CURVES
 from sensi.traffic.scenario.events import cell_capacities, diverted, open_shares
 from sensi.traffic.scenario.roads import Diagrams
 from sensi.traffic.scenario.rules import Step, applying
@@ -17,6 +18,8 @@ from sensi.traffic.scenario.scenario import Scenario
 from sensi.traffic.scenario.signals import green_windows
 from sensi.traffic.scenario.values import Runs
 from sensi.traffic.symptoms import LATE, NEAR_JAM, Census, Examination
+
+_ABOVE = 1 + 1e-9  # flow at capacity is no queue, though rounding puts it beyond critical density
 
 
 class Simulation:
@@ -49,14 +52,26 @@ class Simulation:
             demand=blank(len(runs), numbering.wiring.entries.size),
         )
 
-    def run(self, steps: packed.Steps, fields: Floats, outputs: Floats) -> Floats:
-        """Fill `fields` and `outputs`, which are (run, time, ...), and give the symptoms (run, symptom, item)."""
+    def detect(self, legs: Ints, row_starts: Ints) -> Floats:
+        """Have `run` keep the curves of some legs: roads by their position, and their entries that many further on.
+
+        At a step, the first `diff(row_starts)` are read. Gives what `run` will fill, (vector, reading and curve, run).
+        """
+        numbering, roads = self._numbering, self._numbering.roads.size
+        places = numbering.place_of_road[legs % roads]
+        places = np.where(legs < roads, places, roads + np.searchsorted(numbering.wiring.entries, places))
+        self._detectors = packed.Detectors(places.astype(np.uint32), row_starts)
+        self._state = self._state._replace(curves=blank(len(self._runs), CURVES * int(row_starts[-1])))
+        return self._state.curves
+
+    def run(self, steps: packed.Steps, *arrays: Floats) -> Floats:
+        """After `detect`, fill the fields, outputs and traffic (run, time, ...). Gives (run, symptom, item)."""
         runs, wiring, last = self._runs, self._numbering.wiring, steps.starts.size - 1
         closing, cutting = self._event_steps(steps)
         arriving = closing | steps_at(self._scenario.demand.changes(runs), steps)
         tallies = kernel.Tallies(*(blank(len(runs), kernel.STEPS_PER_PASS) for _ in kernel.Tallies._fields))
         per_run = self._cell_diagrams, self._controls, self._lights, self._state, tallies
-        vectors = [[of_vector(arrays, index) for arrays in per_run] for index in range(len(runs) // VECTOR_WIDTH)]
+        vectors = [[of_vector(each, index) for each in per_run] for index in range(len(runs) // VECTOR_WIDTH)]
         examination = Examination(self._network, self._diagrams, steps.starts[last])
         blocked, arrived = examination.blocked(self._open_share), np.zeros_like(self._state.queue)
         late_step = int(np.searchsorted(steps.starts, LATE * steps.starts[last], "right")) - 1
@@ -67,9 +82,9 @@ class Simulation:
                 self._set_controls(first, steps, closing, cutting, arriving)
                 if first in closing and self._closures:
                     blocked = examination.blocked(self._open_share)
-            for index, arrays in enumerate(vectors):
-                own = slice(index * VECTOR_WIDTH, (index + 1) * VECTOR_WIDTH)
-                kernel.advance(first, stop, steps, wiring, self._marks, *arrays, fields[own], outputs[own])
+            for index, vector in enumerate(vectors):
+                own = (array[index * VECTOR_WIDTH : (index + 1) * VECTOR_WIDTH] for array in arrays)
+                kernel.advance(first, stop, steps, wiring, self._marks, self._detectors, *vector, *own)
             duration = steps.starts[stop] - steps.starts[first]
             arrived += self._controls.demand * duration
             if blocked.any():
@@ -106,7 +121,7 @@ class Simulation:
         is_full = vehicles[:, lit] >= near_jam[:, lit] * np.diff(starts)[lit, None]
         jammed[:, lit] *= is_full | (self._lights.absent > 0)
         order = numbering.place_of_road[: numbering.roads.size]
-        return Census(unpack(vehicles)[:, order], unpack(jammed)[:, order], state.totals[:, kernel.ENTERED].flatten())
+        return Census(unpack(vehicles)[:, order], unpack(jammed)[:, order], state.totals[:, packed.ENTERED].flatten())
 
     def _by_road(self, by_entry: Floats) -> Floats:
         amounts = np.zeros_like(self._open_share)
@@ -122,6 +137,7 @@ class Simulation:
             wave_speed=pack(wave_speed / wiring.cell_length),
             capacity=pack(capacity),
             jam=pack(jam),
+            critical=pack(_ABOVE * np.where(parabolic, jam / 2, capacity / free_speed)),
             jam_density=pack(jam_density),
             bend=pack(parabolic / jam),
             peak=pack(np.where(parabolic, jam / 2, np.inf)),
@@ -138,10 +154,15 @@ class Simulation:
             waiting=blank(runs, numbering.turns.size),
             undecided=blank(runs, roads),
             queue=blank(runs, numbering.wiring.entries.size),
-            totals=blank(runs, kernel.PRESENT + 1),
+            totals=blank(runs, packed.ON_THE_ROADS + 1),
             supply=blank(runs, numbering.place_of_road.size),
             inflow=blank(runs, numbering.place_of_road.size),
             green=blank(runs, roads),
+            counts=blank(runs, COUNTS * (roads + numbering.wiring.entries.size)),
+            queued=blank(runs, roads),
+            earlier=blank(runs, CURVES * roads),
+            read_at=blank(runs, 1),
+            curves=blank(runs, 0),
         )
         state.undecided[:] = vehicles[:, numbering.wiring.cell_starts[1:] - 1]
         state.supply[:, roads:] = np.inf  # the outside takes everybody

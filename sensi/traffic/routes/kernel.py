@@ -8,8 +8,10 @@ from numpy.typing import NDArray
 from sensi.arrays import Floats
 from sensi.jit import lean_inline, lean_kernel
 from sensi.traffic.godunov import scheme
-from sensi.traffic.godunov.kernel import DELAY, Tallies, account, add, observe, take
-from sensi.traffic.godunov.packed import CellDiagrams, Controls, Lights, Marks, State, Steps, Wiring
+from sensi.traffic.godunov.counts import count_queues, is_read, read_counts
+from sensi.traffic.godunov.kernel import Tallies, account, observe, take
+from sensi.traffic.godunov.packed import CellDiagrams, Controls, Detectors, Lights, Marks, State, Steps, Wiring
+from sensi.traffic.godunov.scheme import add
 from sensi.traffic.godunov.vector import Vector, broadcast, is_any_above_zero, load, store, zero_below
 from sensi.traffic.routes import choice
 from sensi.traffic.routes import mix as mixing
@@ -48,6 +50,7 @@ def advance(
     is_choice: NDArray[np.uint8],
     wiring: Wiring,
     marks: Marks,
+    detectors: Detectors,
     graph: Graph,
     diagrams: CellDiagrams,
     controls: Controls,
@@ -60,28 +63,32 @@ def advance(
     curves: Curves,
     fields: Floats,
     outputs: Floats,
+    traffic: Floats,
 ) -> None:
     """Move one vector of runs through the rows of `steps` from `first` up to `stop`. The last row only observes.
 
     Drivers choose anew at the steps that `is_choice` marks. `is_steady` says that demand changes no more, so that
-    a network that has emptied needs no more work. At each output time it fills `fields` (run, time, cell) and `outputs`
-    (run, time, output). Cutting the steps into more calls changes no bit of the result.
+    a network that has emptied needs no more work. At each output time it fills `fields`, `outputs` and
+    `traffic`, each (run, time, ...). Cutting the steps into more calls changes no bit of the result.
     """
     roads, entries = wiring.cell_length.size, wiring.entries.size
     is_starting, is_over = True, False
     for step in range(first, stop):
         time, dt = steps.starts[step], steps.lengths[step]
+        if is_read(step, steps, detectors):
+            read_counts(step, steps, wiring, diagrams, detectors, state, traffic)
         if is_over and steps.output[step] < 0:
             _count_trips(step, dt, roads, state, mix, curves, tallies)
             account(state.totals, tallies, 0, dt)
             continue
-        free_time = broadcast(0.0)
         for road in range(roads):
-            diagram = scheme.diagram_of(diagrams, road, dt, marks.special[road])
-            free_time += scheme.receive(road, wiring, controls, state, diagram, dt) * load(diagrams.crossing_time, road)
-        add(state.totals, DELAY, 0.0 - free_time)
-        if step == 0 or steps.output[step] >= 0:
-            observe(step, steps.output[step], wiring, diagrams, state, fields, outputs)
+            scheme.receive(
+                road, wiring, controls, state, scheme.diagram_of(diagrams, road, dt, marks.special[road]), dt
+            )
+        if steps.output[step] >= 0:
+            observe(steps.output[step], wiring, diagrams, state, fields, outputs)
+        if steps.queue_weight[step] > 0:
+            count_queues(0, roads, steps.queue_weight[step], wiring, diagrams, state)
 
         is_last = step == steps.starts.size - 1
         due = LONGEST_PERIOD if is_choice[step] > 0 or is_last else min(step & -step, LONGEST_PERIOD)

@@ -6,8 +6,8 @@ import numpy as np
 
 from sensi.arrays import Floats
 from sensi.traffic.godunov.clock import steps_at
-from sensi.traffic.godunov.kernel import PRESENT, Tallies
-from sensi.traffic.godunov.packed import VECTOR_WIDTH, Steps, blank, of_vector, pack, unpack
+from sensi.traffic.godunov.kernel import Tallies
+from sensi.traffic.godunov.packed import ON_THE_ROADS, VECTOR_WIDTH, Steps, blank, of_vector, pack, unpack
 from sensi.traffic.godunov.simulation import Simulation
 from sensi.traffic.groups import Groups
 from sensi.traffic.routes import kernel
@@ -67,8 +67,8 @@ class RouteSimulation(Simulation):
             changed=blank(count, 1),
         )
 
-    def run(self, steps: Steps, fields: Floats, outputs: Floats) -> Floats:
-        """Fill `fields` and `outputs`, which are (run, time, ...), and give the symptoms (run, symptom, item)."""
+    def run(self, steps: Steps, *arrays: Floats) -> Floats:
+        """After `detect`, fill the fields, outputs and traffic (run, time, ...). Gives (run, symptom, item)."""
         runs, scenario, last = self._runs, self._scenario, steps.starts.size - 1
         assert scenario.trips is not None
         closing, cutting = self._event_steps(steps)
@@ -78,8 +78,9 @@ class RouteSimulation(Simulation):
         curves = Curves(*(blank(len(runs), last + 1) for _ in Curves._fields))
         per_run = self._cell_diagrams, self._controls, self._lights, self._state, tallies
         per_run += self._drivers, self._choices, self.mix, curves  # type: ignore[assignment]
-        vectors = [[of_vector(arrays, index) for arrays in per_run] for index in range(len(runs) // VECTOR_WIDTH)]
-        shared = steps, choice_steps(scenario, runs.values[0], steps), self._numbering.wiring, self._marks, self._graph
+        vectors = [[of_vector(each, index) for each in per_run] for index in range(len(runs) // VECTOR_WIDTH)]
+        is_choice = choice_steps(scenario, runs.values[0], steps)
+        shared = steps, is_choice, self._numbering.wiring, self._marks, self._detectors, self._graph
         examination = Examination(self._network, self._diagrams, steps.starts[last])
         late_step = int(np.searchsorted(steps.starts, LATE * steps.starts[last], "right")) - 1
         for first, stop in itertools.pairwise([*sorted(closing | cutting | arriving | {late_step}), last + 1]):
@@ -87,10 +88,11 @@ class RouteSimulation(Simulation):
                 late = self._census()
             if first < last:
                 self._set_controls(first, steps, closing, cutting, arriving)
-            for index, arrays in enumerate(vectors):
-                own = slice(index * VECTOR_WIDTH, (index + 1) * VECTOR_WIDTH)
-                kernel.advance(first, stop, first >= max(arriving), *shared, *arrays, fields[own], outputs[own])
-        outputs[..., PRESENT:] = trip_outputs(Curves(*map(unpack, curves)), steps)
+            for index, vector in enumerate(vectors):
+                own = (array[index * VECTOR_WIDTH : (index + 1) * VECTOR_WIDTH] for array in arrays)
+                kernel.advance(first, stop, first >= max(arriving), *shared, *vector, *own)
+        trips = trip_outputs(Curves(*map(unpack, curves)), steps, scenario.warm_up)
+        arrays[1][..., ON_THE_ROADS : ON_THE_ROADS + trips.shape[-1]] = trips
         queues, census = self._by_road(self._state.queue), self._census()
         return examination.symptoms(late, census, queues, census.entered + queues.sum(axis=1))
 

@@ -25,9 +25,9 @@ _KEYS = (
 class Scenario:
     """The rules for roads, initial traffic, turning, demand and events, whatever solver runs them."""
 
-    def __init__(self, spec: Mapping[str, Any], source: Source) -> None:
+    def __init__(self, spec: Mapping[str, Any], source: Source, warm_up: float = 0.0) -> None:
         refuse_unknown_keys((key for key in spec if key != "type"), _KEYS)
-        self.network = source.network
+        self.network, self.warm_up = source.network, warm_up
         self.roads = RoadRules(spec, source)
         self.initial = InitialRules(spec, source, self.roads.least_jam_density)
         self.turning = TurningRules(spec, source)

@@ -1,0 +1,123 @@
+"""The report's pictures, each with its title and caption."""
+
+import base64
+import io
+import warnings
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import matplotlib
+import pandas as pd
+from matplotlib.figure import Figure
+
+from sensi.report import plot
+from sensi.report.answer_plots import LEAST_TOP
+from sensi.report.comparison_findings import ranked_options
+from sensi.report.figures import frame
+from sensi.report.findings import LEADING_MEASURES
+from sensi.report.measure_findings import measure_findings
+from sensi.report.routes import along_route, nominal_runs, route_roads
+from sensi.report.sentences import ranking_at
+from sensi.study.result import Result
+
+_PLOTTED_FACTORS = 6
+_PLOTTED_MEASURES, _PLOTTED_ROUTES = 12, 6
+
+
+class Picture(NamedTuple):
+    title: str
+    caption: str
+    source: str
+
+
+def of_the_comparison(result: Result) -> Iterator[Picture]:
+    answers, option = result._answers, ranked_options(result)[0]
+    output, label, name = answers.criterion, answers.schemes.labels[option], answers.schemes.title(option)
+    moment = answers.worst_moment(output, option)
+    time = result.times[moment]
+    caption = "Each future is run under every scheme, so the difference is the scheme's alone."
+    yield picture("The difference that it makes", caption, plot.comparison(result, output, time))
+    if "flow_change" in result.maps and result.maps["flow_change"].notnull().any():
+        busiest = float(abs(result.maps["flow_change"][option - 1]).sum("road").idxmax())
+        caption = f"The mean change with “{name}”, when it is largest. The map below has every time."
+        yield picture("Where the traffic goes", caption, plot.road_map(result, "flow_change", busiest, option=label))
+    if len(ranking_at(result, output, option, moment)) > 1:
+        caption = f"A longer bar does more to decide the difference with “{name}”."
+        figure = plot.comparison_ranking(result, output, time, option=label)
+        yield picture("What the difference depends on", caption, figure)
+    worth = answers.information(output)
+    if (worth["value"][worth["time"] == time] > 0).any():
+        caption = "An input is worth knowing only if it might change the choice."
+        yield picture("What is worth knowing first", caption, plot.value_of_information(result, output, time))
+
+
+def of_the_measures(result: Result) -> Iterator[Picture]:
+    """Each with its findings, unless the page opens with those."""
+    for place, measure in enumerate(result._measures[:_PLOTTED_MEASURES]):
+        said = measure_findings(result, measure) * (bool(result._schemes) or place >= LEADING_MEASURES)
+        said += ["It is blank where journeys don't end within the run."] * (measure.type == "travel_time")
+        yield picture(measure.name, " ".join(said), plot.fan_chart(result, measure.name))
+
+
+def of_the_routes(result: Result) -> Iterator[Picture]:
+    journeys, runs = [one for one in result._measures if one.type == "travel_time"], nominal_runs(result)
+    for measure in journeys[: max(1, _PLOTTED_ROUTES // len(runs))] if len(result.times) > 1 else ():
+        top = max(along_route(result, route_roads(result, measure.name, run), run)[1].max() for run in runs)
+        top = max(top, LEAST_TOP)
+        caption = "The way that is quickest on average." * bool(measure.first_roads)
+        for run in runs:
+            yield picture(measure.name, caption, plot.space_time(result, measure.name, run, top=top))
+
+
+def overview(result: Result) -> Iterator[Picture]:
+    method = result.record["methods"][0].partition(":")[0]
+    lines = {"sweep": "Lines span each input's values.", "scenarios": "", "fast": "Lines are not confidence intervals."}
+    confidence = result.record["analysis"]["confidence"]
+    intervals = lines.get(method, f"Lines are {100 * confidence:g} % intervals, of sampling only.")
+    both = " The total index is all that an input takes part in; the first-order one, what it decides alone."
+    caption = f"A longer bar matters more. {intervals}" + both * (result.ranking()["statistic"].iloc[0] == "ST")
+    yield picture("Which inputs matter", caption, plot.ranking(result))
+    if len(result.times) > 1:
+        yield picture("When they matter", "The same measure at each time.", plot.indices_over_time(result))
+    if len(result.draws):
+        caption = "How far the runs are from the nominal one."
+        yield picture("How uncertain the forecast is", caption, plot.spread_over_time(result))
+    elif len(result.times) > 1:
+        caption = "The runs furthest from the nominal one."
+        yield picture("How far the traffic moves", caption, plot.distance_over_time(result))
+    if result.record["places"].keys() & set(result.ranking()["factor"]):
+        yield picture("The ranking on the map", "Over the whole period.", plot.ranking_map(result))
+    elif (leader := result.ranking()["factor"].iloc[0]) in result.maps["factor"].values.tolist():
+        figure = plot.road_map(result, leader, most_uncertain_time(result))
+        yield picture(f"Where “{leader}” acts", "The map has every input and time.", figure)
+
+
+def most_uncertain_time(result: Result) -> float:
+    return float(result.to_nominal().iloc[:: result._scheme_count].mean().idxmax())
+
+
+def against_factors(result: Result, ranking: pd.DataFrame) -> Iterator[Picture]:
+    if not len(ranking) or result.record["scenarios"] or (result.record["places"] and not len(result.draws)):
+        return
+    groups = {name: law.get("group") or name for name, law in result.record["factors"].items()}
+    leaders = ranking["factor"].head(_PLOTTED_FACTORS)
+    factors = [name for leader in leaders for name in groups if leader in (name, groups[name])]
+    time = most_uncertain_time(result)
+    for factor in factors[:_PLOTTED_FACTORS]:
+        yield picture(factor, "", plot.distance_over_factor(result, factor, time, ax=frame(None, 4.2, 3.2)[1]))
+
+
+def picture(title: str, caption: str, figure: Figure) -> Picture:
+    """The browser sets the text, so it shows letters that matplotlib's font lacks."""
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "sensi"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")
+        for ax in figure.axes:
+            for collection in ax.collections:
+                collection.set_rasterized(collection.get_rasterized() or len(collection.get_paths()) > 2000)
+        no_metadata = dict.fromkeys(["Date", "Creator", "Type"])
+        figure.savefig(drawing := io.BytesIO(), format="svg", dpi=200, metadata=no_metadata)
+    return Picture(title, caption, data_url("image/svg+xml", drawing.getvalue()))
+
+
+def data_url(kind: str, data: bytes) -> str:
+    return f"data:{kind};base64,{base64.b64encode(data).decode()}"
