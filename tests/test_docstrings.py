@@ -1,7 +1,7 @@
 """Every public name says what it is, lists its arguments, and has an example that runs.
 
 An example runs in a folder of its own, with `sensi` imported. The folder holds `studies/`, and the stores that
-`sensi run` makes of quickstart.yaml and closures.yaml there.
+`sensi run` makes of quickstart.yaml, closures.yaml and town/bypass.yaml there.
 """
 
 import doctest
@@ -72,9 +72,14 @@ WITH_EXAMPLES = sorted({docstring(one): name for name, one in PUBLIC.items() if 
 def folder(tmp_path_factory, client):
     folder = tmp_path_factory.mktemp("examples")
     shutil.copytree(ROOT / "studies", folder / "studies")
-    for name, smaller in {"quickstart": {"design.samples": 16}, "closures": {"network.size": 3}}.items():
+    few = {"design.samples": 16}
+    for name, smaller in {
+        "quickstart": few,
+        "closures": {"network.size": 3},
+        "town/bypass": few | {"store.fields": "none"},
+    }.items():
         study = sensi.Study.from_file(folder / f"studies/{name}.yaml", smaller)
-        study.run(folder / f"{name}.zarr", client=client, progress=False)
+        study.run(folder / f"{name.rpartition('/')[2]}.zarr", client=client, progress=False)
     return folder
 
 

@@ -79,14 +79,15 @@ def top_of(values: Floats) -> float:
 
 
 def road_widths(result: Result, shading: Shading) -> Floats:
-    """In a usual road's: by the root of each one's nominal flow, or else of its density.
+    """In a usual road's: by the root of each one's nominal flow, or of its density if that stands out more.
 
     A change between schemes is drawn by the flow in a road's busiest.
     """
-    amounts = result.maps["nominal"].values.mean(axis=0)
+    amounts = [result.maps["nominal"].values.mean(axis=0)]
+    if not result.network.physical or not amounts[0].any():  # the grid's roads are all alike
+        return np.ones_like(amounts[0])
     if result._contents.runs_done("traffic")[0]:
         flows = result.traffic["flow"][nominal_runs(result) if shading == "signed" else [0]].values
-        amounts = amounts if np.isnan(flows).any() else flows.mean(axis=1).max(axis=0)
-    if not result.network.physical or not amounts.any():  # the grid's roads are all alike
-        return np.ones_like(amounts)
-    return (_THICKEST * np.sqrt(amounts / top_of(amounts))).clip(_THINNEST, _THICKEST)
+        amounts.append(np.nan_to_num(flows).mean(axis=1).max(axis=0))
+    shares = np.max([amount / top_of(amount) for amount in amounts], axis=0)
+    return (_THICKEST * np.sqrt(shares)).clip(_THINNEST, _THICKEST)

@@ -70,7 +70,7 @@ function project() {
   }
 }
 
-function strokeRoads(roads, colour, usualWidth) {
+function strokeRoads(roads, colour, casing = 0) {
   const paths = new Map();
   for (const road of roads) {
     if (!paths.has(widths[road])) paths.set(widths[road], new Path2D());
@@ -79,7 +79,7 @@ function strokeRoads(roads, colour, usualWidth) {
     for (let k = starts[road] + 1; k < starts[road + 1]; k++) path.lineTo(onScreen[2 * k], onScreen[2 * k + 1]);
   }
   for (const [own, path] of paths) {
-    Object.assign(pen, { strokeStyle: colour, lineWidth: own * usualWidth, lineJoin: "round" });
+    Object.assign(pen, { strokeStyle: colour, lineWidth: own * width + casing, lineJoin: "round" });
     pen.stroke(path);
   }
 }
@@ -104,9 +104,9 @@ function draw() {
   const colours = data.ramps[layer.shading];
   const byShade = colours.map((colour) => ({ colour, places: [] }));
   data.names[layer.kind].forEach((_, place) => byShade[shadeOf(layer, valueAt(layer, place))]?.places.push(place));
-  strokeRoads(data.names.roads.keys(), "#c3cad1", width * 1.25);
+  strokeRoads(data.names.roads.keys(), "#b8c0c8", 0.4 + 0.2 * width);
   byShade.sort((a, b) => lightness(b.colour) - lightness(a.colour)); // so that nothing hides the darkest
-  byShade.forEach(({ places, colour }) => (layer.kind === "roads" ? strokeRoads : fillJunctions)(places, colour, width));
+  byShade.forEach(({ places, colour }) => (layer.kind === "roads" ? strokeRoads : fillJunctions)(places, colour));
 
   element("when").textContent = data.times[element("time").valueAsNumber];
   element("bottom").textContent = rounded(bottomOf(layer));

@@ -37,8 +37,8 @@ def test_the_slider_changes_the_map_offline_and_without_errors(run, tmp_path, na
     with browser_page(390, 800) as page:
         page.goto(path.as_uri())
         pictures = set()
-        for layer, time in ((0, "3"), (0, "0"), (1, "0"), (2, "0")):
-            page.select_option("#layer", index=layer)
+        for layer, time in (("Flow", "3"), ("Flow", "0"), ("Speed", "0"), ("Nominal density", "0")):
+            page.select_option("#layer", label=layer)
             page.fill("#time", time)
             pictures.add(page.evaluate(PIXELS))
         page.click("#closer")

@@ -77,7 +77,7 @@ def test_a_failure_at_every_write_of_a_growing_study_loses_nothing(run, tmp_path
     monkeypatch.setattr(Store, "write_file", failing)
     messages = []
     while len(messages) < 100:
-        left[0] = chance.randrange(1, 5)
+        left[0] = chance.randrange(1, 6)  # a block takes five writes
         try:
             result = run(grid(design__samples=32))
             break

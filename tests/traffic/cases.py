@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sensi.network.network import Network
+from sensi.traffic.measures.read import read_measures
 from sensi.traffic.model import LwrModel
 
 # Critical density 0.025 veh/m, backward waves at 4 m/s.
@@ -58,8 +59,22 @@ def random_network(seed):
     return replace(network, turns=turns)
 
 
-def build(network, spec, times=(1,), ranges=None, folder="."):
-    return LwrModel(spec, network, np.array(times, float), ranges or {}, Path(folder))
+def build(network, spec, times=(1,), ranges=None, folder=".", measures=None, warm_up=0.0):
+    measures = read_measures(measures or {}, network)
+    return LwrModel(spec, network, np.array(times, float), ranges or {}, Path(folder), None, measures, warm_up)
+
+
+def counted(network, spec, times, measures=None, warm_up=0.0):
+    """Fields, outputs by name, and flow, speed and queue by name as tables (time, road), of a model without factors."""
+    model = build(network, spec, times, measures=measures, warm_up=warm_up)
+    traffic = np.empty((1, len(times), 3, len(network.roads)))
+    fields, outputs = model.simulate([{}], traffic=traffic)
+    tables = [pd.DataFrame(values, times, network.roads.index) for values in traffic[0].swapaxes(0, 1)]
+    return (
+        fields[0],
+        pd.DataFrame(outputs[0], times, model.outputs),
+        dict(zip(("flow", "speed", "queue"), tables, strict=True)),
+    )
 
 
 def run(network, spec, times, folder="."):

@@ -8,11 +8,12 @@ import numpy as np
 DIAGRAM = ("free_speed", "capacity", "jam_density")
 
 
-def transcribe(network, density, dt, steps, *, flux="triangular", **roads):
+def transcribe(network, density, dt, steps, *, flux="triangular", count=None, **roads):
     """Densities (time, cell) after each number of `steps`.
 
     `roads` replaces columns of the network's roads. `flux` is "triangular", "greenshields", or for a
-    trapezoid the fraction of jam density at which its plateau ends.
+    trapezoid the fraction of jam density at which its plateau ends. `count` is given each step's flows out of
+    each road and into it.
     """
     table = network.roads.assign(**roads)
     cells = table["cells"].to_numpy()
@@ -22,17 +23,17 @@ def transcribe(network, density, dt, steps, *, flux="triangular", **roads):
     else:
         wave = capacity / (jam - (capacity / speed if flux == "triangular" else flux * jam))
     first, last = network.cell_starts[:-1], network.cell_starts[1:] - 1
-    source, target, count = network.turn_from, network.turn_to, len(table)
+    source, target, size = network.turn_from, network.turn_to, len(table)
     ratio = dt / network.cell_lengths
     turn_cell, target_cell = last[source], first[target]
     turn_ratio, widening = ratio[turn_cell], np.maximum(1, capacity[turn_cell] / capacity[target_cell])
 
     exit_share, arrivals = table["exit_share"].to_numpy(float), table["demand"].to_numpy(float)
-    ending = np.where(np.bincount(source, minlength=count) > 0, exit_share, 1.0)  # leave, or stop at a dead end
+    ending = np.where(np.bincount(source, minlength=size) > 0, exit_share, 1.0)  # leave, or stop at a dead end
     is_open = ending.any() or arrivals.any()
     alpha = network.turns["share"].to_numpy() * (1 - exit_share[source])
     rho = np.array(density, float)
-    mu, mu_exit, queue = alpha * rho[turn_cell], exit_share * rho[last], np.zeros(count)
+    mu, mu_exit, queue = alpha * rho[turn_cell], exit_share * rho[last], np.zeros(size)
     mu_stuck = (ending - exit_share) * rho[last]
     inflow, outflow, fields = np.zeros_like(rho), np.zeros_like(rho), []
 
@@ -49,17 +50,19 @@ def transcribe(network, density, dt, steps, *, flux="triangular", **roads):
 
         total, room = np.maximum(rho[last], 1e-300), supply[target_cell]
         turning = np.minimum(mu / total[source] * np.minimum(demand[turn_cell], room * widening), room)
-        joining = np.bincount(target, turning, count)
+        joining = np.bincount(target, turning, size)
         if is_open:
             exiting = mu_exit / total * demand[last]
             entering = np.minimum(queue / dt + arrivals, supply[first])
             queue += (arrivals - entering) * dt
             joining = joining + entering
         inflow[first] = joining
+        if count:
+            count(np.bincount(source, turning, size) + (exiting if is_open else 0), joining)
 
         mu += turn_ratio * (alpha * inflow[turn_cell] - turning)
         rho += ratio * (inflow - outflow)
-        rho[last] = np.bincount(source, mu, count)
+        rho[last] = np.bincount(source, mu, size)
         if is_open:
             mu_exit += ratio[last] * (exit_share * inflow[last] - exiting)
             mu_stuck += ratio[last] * (ending - exit_share) * inflow[last]

@@ -22,6 +22,7 @@ ROUNDING = 1e-10
 
 # Looking for queues at every step would cost a fifth of the simulation.
 _MOST_STEPS_PER_LOOK, _LOOKS_PER_INTERVAL, _LOOKS_PER_CYCLE = 16, 4, 10
+_GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 def choose_step(asked: Any, stable: Floats, network: Network, ranges: Ranges, duration: float) -> float:
@@ -52,7 +53,7 @@ class Clock:
     """
 
     def __init__(self, times: Floats, events: Iterable[float], step: float, cycle: float = math.inf) -> None:
-        self._times = times
+        self._times, self._has_signals = times, cycle < math.inf
         self._steps_per_look = max(1.0, min(_MOST_STEPS_PER_LOOK, cycle / step / _LOOKS_PER_CYCLE))
         self._borders = np.unique([0.0, *times, *(time for time in events if time < times[-1])])
         self._counts = np.ceil(np.diff(self._borders) / step * (1 - ROUNDING)).astype(np.int64)
@@ -69,14 +70,19 @@ class Clock:
         return Steps(starts, lengths, output, self._queue_weights(starts, np.flatnonzero(output >= 0)))
 
     def _queue_weights(self, starts: Floats, outputs: Ints) -> Floats:
-        """Each interval is cut into stretches of steps, and the one in the middle of each stands for it."""
+        """Each interval is cut into stretches of steps, and the one in the middle of each stands for it.
+
+        With signals its place moves on by the golden ratio instead, so that it meets every phase of a cycle alike.
+        """
         ends = np.union1d(0, outputs)
         sizes = np.diff(ends)
         looks = np.ceil(sizes / self._steps_per_look).astype(np.int64).clip(_LOOKS_PER_INTERVAL).clip(max=sizes)
         interval = np.repeat(np.arange(sizes.size), looks)
         borders = np.append(ends[interval] + ranges_of(0 * looks, looks) * sizes[interval] // looks[interval], ends[-1])
-        weights = np.zeros(starts.size)
-        weights[(borders[:-1] + borders[1:]) // 2] = np.diff(starts[borders]) / np.diff(starts[ends])[interval]
+        weights, place = np.zeros(starts.size), (0.5 + self._has_signals * _GOLDEN * np.arange(interval.size)) % 1
+        weights[borders[:-1] + (place * np.diff(borders)).astype(np.int64)] = (
+            np.diff(starts[borders]) / np.diff(starts[ends])[interval]
+        )
         return weights
 
 

@@ -19,7 +19,8 @@ from sensi.traffic.scenario.signals import green_windows
 from sensi.traffic.scenario.values import Runs
 
 _ROUTE_SECONDS, _MOST_READINGS = 4.0, 8192  # between two readings of a route's curves, and in a run
-_NETWORK_STEPS, _MOST_LEG_READINGS = 8, 2_000_000  # the same for a whole network's, and over all its roads
+# A whole network is read as often while its roads' readings are few, then every 8 steps, and then as seldom as needed.
+_FEW_ROAD_READINGS, _NETWORK_STEPS, _MOST_ROAD_READINGS = 200_000, 8, 2_000_000
 _COARSE_SECONDS = 60.0
 _DEPARTURES_PER_CYCLE = 32
 _STANDSTILL = 0.01
@@ -46,7 +47,8 @@ class CountedMeasures:
         self._ways = {one.name: ways_of(one, network, is_entry) for one in measures if one.type == "travel_time"}
         last, step = starts.size - 1, np.diff(starts).max(initial=1e-9)
         fine = _power_of_two(max(min(_ROUTE_SECONDS / step, 8) / 2 * network.physical, last / _MOST_READINGS))
-        coarse = _power_of_two(max(_NETWORK_STEPS, fine, last * len(network.roads) / _MOST_LEG_READINGS))
+        size = last * len(network.roads)
+        coarse = _power_of_two(max(fine, min(size / _FEW_ROAD_READINGS, _NETWORK_STEPS), size / _MOST_ROAD_READINGS))
         by_places = [one.name for one in measures if one.first_roads]
         summed = [np.array(one.roads) for one in measures if one.type in ("speed", "delay")]
         wanted = (
