@@ -21,7 +21,7 @@ MAX_STEPS = 10_000_000
 ROUNDING = 1e-10
 
 # Looking for queues at every step would cost a fifth of the simulation.
-_MOST_STEPS_PER_LOOK, _LOOKS_PER_INTERVAL, _LOOKS_PER_CYCLE = 16, 4, 10
+_MOST_STEPS_PER_LOOK, _LOOKS_PER_INTERVAL, _LOOKS_PER_CYCLE = 32, 2, 10
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 

@@ -62,6 +62,7 @@ def _write_traffic(
     speed = distance driven / time spent, or free speed on an empty road
     """
     per_time, on_the_roads, delay = 1.0 / max(elapsed, _NEARLY_ZERO), broadcast(0.0), broadcast(0.0)
+    moment = np.uint64(output)
     for road in range(wiring.cell_length.size):
         passed, present, free = _curves_of(road, wiring, diagrams, state)
         row, length, spent = road * CURVES, wiring.cell_length[road], load(state.counts, road * COUNTS + SPENDING)
@@ -72,7 +73,7 @@ def _write_traffic(
         lost = zero_below(lost, spent * _TIME_ROUNDING + _NEARLY_ZERO)
         speed = (1.0 - lost / max(newly_spent, _NEARLY_ZERO)) * load(diagrams.free_speed, road) * length
         queue = load(state.queued, road) * length
-        moment, place = np.uint64(output), np.uint64(wiring.network_roads[road])
+        place = np.uint64(wiring.network_roads[road])
         for run in range(VECTOR_WIDTH):
             traffic[run, moment, FLOW, place] = pick(flow, run)
             traffic[run, moment, SPEED, place] = pick(speed, run)

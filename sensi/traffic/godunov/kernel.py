@@ -99,9 +99,9 @@ def account(totals: Floats, tallies: Tallies, row: int, dt: float) -> None:
 def _write_field(wiring: Wiring, jam_density: Floats, vehicles: Floats, fields: Floats, output: int) -> None:
     """Write the densities, in vehicles per unit length and the network's order, to `fields[:, output]`."""
     for road in range(wiring.cell_length.size):
-        place, jam = np.int64(wiring.field_starts[road]), load(jam_density, road)
+        place, jam, length = np.int64(wiring.field_starts[road]), load(jam_density, road), wiring.cell_length[road]
         for cell in range(wiring.cell_starts[road], wiring.cell_starts[road + 1]):
-            density = min(load(vehicles, cell) / wiring.cell_length[road], jam)
+            density = min(load(vehicles, cell) / length, jam)
             for run in range(VECTOR_WIDTH):
                 fields[run, np.uint64(output), np.uint64(place)] = pick(density, run)
             place += 1
