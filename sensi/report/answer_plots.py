@@ -37,7 +37,7 @@ def _output(result: Result, output: str | None) -> str:
 
 
 def _moment(result: Result, output: str, time: float | str | None, option: int = 1) -> int:
-    return result._answers.worst_moment(output, option) if time is None else time_place(result, time)
+    return result._answers.worst_moment(output, 0, option) if time is None else time_place(result, time)
 
 
 def option_place(result: Result, option: Any) -> int:
@@ -239,7 +239,7 @@ def value_of_information(
     rows = rows.sort_values("value", ascending=False, kind="stable").head(_MOST_BARS + 1)
     rows[["value", "low", "high"]] *= unit.scale
     figure, ax = frame(ax)
-    [drawn] = bars(ax, [rows], f"mean gain in {unit.label}")
+    [drawn] = bars(ax, [rows], "mean gain" + unit.label.removeprefix(unit.title))
     drawn[rows["factor"].tolist().index(ALL_INPUTS)].set_color(COLOURS[7])
     ax.set_xlim(left=0)
     return figure

@@ -11,7 +11,7 @@ from sensi.report.sentences import among, checks_against, dependence, listed
 from sensi.sensitivity.information import ALL_INPUTS
 from sensi.sensitivity.verdicts import rivals
 from sensi.study.checks.traffic import NONE_CUT_OFF
-from sensi.study.output_units import unit_of_output
+from sensi.study.output_units import OutputUnit, unit_of_output
 from sensi.study.result import Result
 from sensi.wording import amount, chance, counted, percent
 
@@ -24,7 +24,7 @@ def ranked_options(result: Result) -> list[int]:
     answers, output = result._answers, result._answers.criterion
 
     def loss(option: int) -> tuple[bool, float]:
-        mean = answers.comparison_rows(output, option)["mean"].iloc[answers.worst_moment(output, option)]
+        mean = answers.comparison_rows(output, option)["mean"].iloc[answers.worst_moment(output, 0, option)]
         return bool(_more_cut_off(result, option)), math.inf if math.isnan(mean) else -(
             answers.sense(output) or -1
         ) * mean
@@ -43,7 +43,8 @@ def comparison_findings(result: Result) -> Iterator[str]:
         if option == options[0]:
             yield from _certainty(result, output, option)
     if not cutting:
-        yield from _information(result, output, answers.worst_moment(output, options[0]))
+        yield from _best_of_all(result, output, answers.worst_moment(output, 0, options[0]))
+        yield from _information(result, output, answers.worst_moment(output, 0, options[0]))
     if options[0] not in cutting:
         yield from (_difference(result, name, options[0]) for name in answers.measures if name != output)
 
@@ -70,44 +71,60 @@ def _cut_off(result: Result, option: int, trips: float) -> str:
 
 
 def _difference(result: Result, output: str, option: int) -> str:
-    answers, unit = result._answers, unit_of_output(result, output)
-    moment, is_criterion = answers.worst_moment(output, option), output == answers.criterion
+    answers, moment = result._answers, result._answers.worst_moment(output, 0, option)
     row, (name, base) = answers.comparison_rows(output, option).iloc[moment], map(answers.schemes.title, (option, 0))
-    subject, against = subject_of(result, output), f" against “{base}”" * is_criterion
-    when = f" ({when_of(result, output, moment)})" * (output in answers.measures)
+    subject, against = subject_of(result, output), f" against “{base}”" * (output == answers.criterion)
     if math.isnan(row["mean"]):
         return f"“{name}” can't be compared by {subject}: under one scheme or both, it doesn't end within the run."
-    if not answers.futures.values(output, option)[answers.futures.runs, moment].any():
-        return f"“{name}” makes no difference to {subject}{against}{when}."
-    if row.low < 0 < row.high:
-        ends = f"{unit.signed(row.range_low)} to {unit.signed(row.range_high)} {unit.unit}".strip()
-        return (
-            f"On average, “{name}” makes no clear difference to {subject}{against}{when}: it is {ends} {among(result)}."
-        )
-    sign, verbs = (1, ("adds", "raises", "lengthens")) if row["mean"] > 0 else (-1, ("saves", "lowers", "shortens"))
-    size = unit.text(abs(row["mean"]))
-    if output in _TIME_SAVED and answers.is_traffic_model and unit.unit:
-        text = f"“{name}” {verbs[0]} {size}{_TIME_SAVED[output]}{against}"
+    unit = unit_of_output(result, output).beside(answers.futures.values(output)[answers.futures.runs, moment].mean())
+    when, changes = when_of(result, output, moment), answers.futures.values(output, option)[answers.futures.runs]
+    when = f" ({when})" * (output in answers.measures)
+    if np.abs(changes[:, moment]).max() <= unit.least:
+        text = f"“{name}” makes {'next to ' * int(changes[:, moment].any())}no difference to {subject}{against}{when}"
+    elif row.low <= 0 <= row.high or abs(row["mean"]) <= unit.least:
+        text = f"On average, “{name}” makes no clear difference to {subject}{against}{when}"
+        text += f": it ranges {_either_way(result, row, unit)}"
     else:
+        verbs = ("adds", "raises", "lengthens") if row["mean"] > 0 else ("saves", "lowers", "shortens")
         is_long = output in answers.measures and answers.measures[output].type in ("travel_time", "queue")
-        text = f"“{name}” {verbs[1 + is_long]} {subject} by {size}{against}{when}"
-    return f"{text}{_range(result, row, sign, output)}{dependence(result, output, option, moment) * is_criterion}."
+        text = f"“{name}” {verbs[1 + is_long]} {subject} by {unit.text(abs(row['mean']))}{against}{when}"
+        if output in _TIME_SAVED and answers.is_traffic_model and unit.unit:
+            text = f"“{name}” {verbs[0]} {unit.text(abs(row['mean']))}{_TIME_SAVED[output]}{against}"
+        text += _range(result, row, unit)
+    return f"{text}{dependence(result, output, option, moment) * bool(against)}.{_unfinished(result, output, option)}"
 
 
-def _range(result: Result, row: Any, sign: int, output: str) -> str:
-    unit = unit_of_output(result, output)
-    low, high = sorted([sign * row.range_low, sign * row.range_high])
+def _range(result: Result, row: Any, unit: OutputUnit) -> str:
+    """In the direction of the mean, as long as all of it lies that way."""
+    low, high = sorted(np.sign(row["mean"]) * np.array([row.range_low, row.range_high]))
     if unit.number(low) == unit.number(high):
         return ""
-    if low < 0:
-        ends = f"{unit.signed(row.range_low)} to {unit.signed(row.range_high)}"
-        return f", though the change is anywhere from {ends} {among(result)}"
+    if low < -unit.least:
+        return f" on average, though it ranges {_either_way(result, row, unit._replace(unit=''))}"
     return f", {unit.number(low)} to {unit.number(high)} {among(result)}"
+
+
+def _either_way(result: Result, row: Any, unit: OutputUnit) -> str:
+    low, high = (
+        f"{unit.text(abs(one))} {'more' if one > 0 else 'less'}" if abs(one) > unit.least else "the same"
+        for one in (row.range_low, row.range_high)
+    )
+    return f"{low if low == high else f'from {low} to {high}'} {among(result)}"
+
+
+def _unfinished(result: Result, output: str, option: int) -> str:
+    """The slowest journeys may be the very ones that have no time."""
+    answers = result._answers
+    if output not in answers.measures:
+        return ""
+    base, own = (answers.measure_rows(output, place)["unfinished"].to_numpy() for place in (0, option))
+    slower = [answers.schemes.title(place) for place, more in ((option, own > base), (0, base > own)) if more.any()]
+    return f" At other times, more journeys don't end within the run with {listed(slower)}." if slower else ""
 
 
 def _certainty(result: Result, output: str, option: int) -> Iterator[str]:
     answers, unit = result._answers, unit_of_output(result, output)
-    moment, count = answers.worst_moment(output, option), len(answers.futures.runs)
+    moment, count = answers.worst_moment(output, 0, option), len(answers.futures.runs)
     row, base = answers.comparison_rows(output, option).iloc[moment], answers.futures.values(output)
     if math.isnan(row["mean"]) or not (row["mean"] or row.high > row.low):
         return
@@ -127,9 +144,24 @@ def _certainty(result: Result, output: str, option: int) -> Iterator[str]:
     elif share in (0, 1):
         yield f"With “{name}” it is {word} in {'all' if share else 'none of the'} {count:,} futures that were drawn."
     elif is_known:
-        yield f"The chance that “{name}” is the better is {chance(share, row.better_low, row.better_high)}."
+        yield f"The chance that “{name}” is better than “{answers.schemes.title(0)}” is {chance(share, row.better_low, row.better_high)}."
     else:
         yield f"The chance that it is lower with “{name}” is {chance(share)}."
+
+
+def _best_of_all(result: Result, output: str, moment: int) -> Iterator[str]:
+    """Two options that both beat the base may still be hard to tell apart."""
+    answers, futures = result._answers, result._answers.futures
+    values = futures.values(output)[np.add.outer(range(futures.scheme_count), futures.runs), moment]
+    if len(values) < 3 or not answers.sense(output) or np.isnan(values).any():
+        return
+    gains = answers.sense(output) * values
+    best = int(gains.mean(axis=1).argmax())
+    text = f"Of all {len(values)} schemes, “{answers.schemes.title(best)}” does best"
+    share = (gains[best] >= gains.max(axis=0) - 1e-9 * np.abs(gains[best])).mean()
+    cases = "futures" if futures.are_drawn else "runs"
+    how_often = f" on average, and no other beats it in {chance(share)} of the {cases}"
+    yield f"{text}{how_often * (len(futures.runs) > 1)}."
 
 
 def _information(result: Result, output: str, moment: int) -> Iterator[str]:
@@ -141,7 +173,7 @@ def _information(result: Result, output: str, moment: int) -> Iterator[str]:
         return
     whole = rows[rows["factor"] == ALL_INPUTS].iloc[0]
     if whole["value"] == 0:
-        yield "The same scheme does best in every one, so no survey would change the choice."
+        yield "No survey would change the choice, as the same scheme does best in every future that was drawn."
         return
     ranking = rows.iloc[1:].sort_values("value", ascending=False, kind="stable")
     if not len(worth := ranking[ranking["low"] > _SLIGHT * whole["value"]]):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sensi.report.sentences import among, dependence
+from sensi.report.sentences import among, dependence, joined
 from sensi.report.units import units_of
 from sensi.study.output_units import OutputUnit, unit_of_output
 from sensi.study.result import Result
@@ -38,7 +38,7 @@ def when_of(result: Result, output: str, moment: int) -> str:
 def measure_findings(result: Result, measure: Measure) -> list[str]:
     """Under the base, if schemes are compared."""
     answers, unit, name = result._answers, unit_of_output(result, measure.name), measure.name
-    moment = answers.worst_moment(name)
+    moment = answers.worst_moment(name, 0)
     rows = answers.measure_rows(name, 0)
     row, subject = rows.iloc[moment], subject_of(result, name)
     if math.isnan(row["mean"]):
@@ -90,7 +90,7 @@ def _threshold(result: Result, measure: Measure, unit: OutputUnit) -> Iterator[s
         text = f"{'at times' if share[0] else 'never'} {beyond}" if is_single else chance(*share)
         parts.append(text + (f" with “{answers.schemes.title(place)}”" if result._schemes else ""))
     if len(answers.futures.runs) == 1:
-        yield f"It is {' and '.join(parts)}."
+        yield f"It is {joined(parts)}."
         return
     what = "The chance that it is" if answers.futures.are_drawn else "The share of the runs in which it is"
-    yield f"{what} {beyond} peaks at {', and '.join(parts)}."
+    yield f"{what} {beyond} peaks at {joined(parts)}."

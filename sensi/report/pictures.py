@@ -33,7 +33,7 @@ class Picture(NamedTuple):
 def of_the_comparison(result: Result) -> Iterator[Picture]:
     answers, option = result._answers, ranked_options(result)[0]
     output, label, name = answers.criterion, answers.schemes.labels[option], answers.schemes.title(option)
-    moment = answers.worst_moment(output, option)
+    moment = answers.worst_moment(output, 0, option)
     time = result.times[moment]
     caption = "Each future is run under every scheme, so the difference is the scheme's alone."
     yield picture("The difference that it makes", caption, plot.comparison(result, output, time))

@@ -11,9 +11,13 @@ from sensi.study.result import Result
 NAMED = 4
 
 
+def joined(parts: Sequence[str]) -> str:
+    return parts[0] if len(parts) == 1 else f"{', '.join(parts[:-1])} and {parts[-1]}"
+
+
 def listed(names: Sequence[str]) -> str:
     quoted = [f"“{name}”" for name in names[:NAMED]] + [f"{len(names) - NAMED:,} more"] * (len(names) > NAMED)
-    return quoted[0] if len(quoted) == 1 else f"{', '.join(quoted[:-1])} and {quoted[-1]}"
+    return joined(quoted)
 
 
 def checks_against(result: Result, verdict: Verdict) -> list[str]:

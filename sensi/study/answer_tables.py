@@ -34,9 +34,9 @@ def _tidied(rows: list[dict[str, str]], answers: Answers) -> pd.DataFrame:
 def measure_summary(answers: Answers) -> tuple[str, pd.DataFrame]:
     result, rows = answers.result, []
     for name, measure in answers.measures.items():
-        unit, moment = unit_of_output(result, name), answers.worst_moment(name)
+        unit = unit_of_output(result, name)
         for place in range(answers.futures.scheme_count):
-            row = answers.measure_rows(name, place).iloc[moment]
+            row = answers.measure_rows(name, place).iloc[answers.worst_moment(name, place)]
             cells = {"measure": unit.label, "scheme": answers.schemes.title(place) if result._schemes else ""}
             cells["at"] = result._period.when(row.time)
             cells["mean"] = UNFINISHED if math.isnan(row["mean"]) else unit.number(row["mean"], 3)
@@ -64,17 +64,20 @@ def comparison_summaries(answers: Answers) -> Iterator[tuple[str, pd.DataFrame]]
     for option in range(1, futures.scheme_count):
         rows = []
         for name in compared_outputs(answers):
-            unit, moment = unit_of_output(result, name), answers.worst_moment(name, option)
+            unit, moment = unit_of_output(result, name), answers.worst_moment(name, 0, option)
             row, base = answers.comparison_rows(name, option).iloc[moment], futures.values(name)[futures.runs, moment]
             cells = {"output": unit.label, "at": result._period.when(row.time)}
             cells["base"] = UNFINISHED if math.isnan(base.mean()) else unit.number(base.mean(), 3)
             if math.isnan(row["mean"]):
                 rows.append(cells | {"change": UNFINISHED, _range_title(answers): ""})
                 continue
-            cells["change"] = unit.signed(row["mean"]) if row["mean"] else "none"
-            cells["change"] += f" \u00b1 {unit.number(row.high - row['mean'], 1)}" if row.high > row.low else ""
+            unit = unit.beside(base.mean())
+            cells["change"] = unit.signed(row["mean"])
+            cells["change"] += (
+                f" \u00b1 {unit.number(row.high - row['mean'], 1)}" if row.high - row["mean"] > unit.least else ""
+            )
             cells[_range_title(answers)] = _range(row, unit.signed)
-            if len(futures.runs) > 1 and answers.sense(name):
+            if len(futures.runs) > 1 and answers.sense(name) and abs(row["mean"]) > unit.least:
                 cells["better in"] = chance(row.probability_better)
             rows.append(cells)
         yield f"“{answers.schemes.title(option)}” against “{answers.schemes.title(0)}”", _tidied(rows, answers)

@@ -55,17 +55,16 @@ class Answers:
         sense = _OUTPUT_SENSES.get(output, 0) * self.is_traffic_model
         return 0 if sense > 0 and self.result._warm_up else sense  # a good scheme gets more done in the warm-up
 
-    def worst_moment(self, output: str, option: int = 0) -> int:
+    def worst_moment(self, output: str, *schemes: int) -> int:
         """The place of the output time to speak of: the last for a total, or that of a measure's worst mean.
 
-        It is after the warm-up, and if possible one at which all journeys end, under the option too.
+        It is the worst under any of these schemes, after the warm-up, and if possible one at which all journeys end.
         """
-        times, runs = self.result.times, self.futures.runs
         if output not in self.measures or self.measures[output].type == "delay":
-            return len(times) - 1
-        values = self.futures.values(output)[runs] * (-1 if self.sense(output) > 0 else 1)
-        missing = np.isnan(self.futures.values(output, option)[runs]).mean(axis=0)
-        size = np.nan_to_num(values).mean(axis=0)
+            return len(self.result.times) - 1
+        values = self.futures.values(output)[np.add.outer(schemes, self.futures.runs)]
+        missing = np.isnan(values).mean(axis=(0, 1))
+        size = (np.nan_to_num(values).mean(axis=1) * (-1 if self.sense(output) > 0 else 1)).max(axis=0)
         size = np.round(size / (np.abs(size).max() or 1), 9)
         return int(np.lexsort((-size, missing, self.is_warming_up))[0])
 

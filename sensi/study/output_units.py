@@ -19,19 +19,25 @@ _OF_THE_MODEL = {
     "trip_time": ("mean trip time", ""),
 }
 _LONG_SECONDS = 120
+_SLIGHT = 1e-4
 
 
 class OutputUnit(NamedTuple):
     title: str
     scale: float  # from a stored value to a shown one
     unit: str
+    least: float = 0.0  # a stored value up to this is shown as 0
 
     @property
     def label(self) -> str:
         return self.title + f" ({self.unit})" * bool(self.unit)
 
+    def beside(self, size: float) -> "OutputUnit":
+        """For differences in a value of this size, of which the slightest are no news."""
+        return self._replace(least=_SLIGHT * abs(size))
+
     def number(self, value: float, digits: int = 2) -> str:
-        return amount(value * self.scale, digits).replace("-", "\u2212")
+        return amount(value * self.scale if abs(value) > self.least else 0, digits).replace("-", "\u2212")
 
     def text(self, value: float, digits: int = 2) -> str:
         return f"{self.number(value, digits)} {self.unit}".strip()
@@ -41,7 +47,7 @@ class OutputUnit(NamedTuple):
         return f"{float(f'{value * self.scale:.4g}'):,g} {self.unit}".strip()
 
     def signed(self, value: float, digits: int = 2) -> str:
-        return "+" * bool(value > 0) + self.number(value, digits)
+        return "+" * bool(value > self.least) + self.number(value, digits)
 
 
 def unit_of_output(result: Stored, output: str) -> OutputUnit:

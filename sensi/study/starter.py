@@ -71,6 +71,11 @@ factors:
 
 # What moves the traffic as a whole, and what decides the hours that drivers lose.
 analysis: {{methods: [wasserstein, "sobol:delay"]}}
+
+# To have the report open with flows, speeds, queues or journey times, name them:
+# measures:
+#   busy_road: {{type: flow, roads: [{road}]}}
+#   all_queues: {{type: queue, threshold: 1 km}}
 """
 
 _WITHOUT_TRIPS = """\

@@ -10,6 +10,7 @@ import sensi
 from sensi.report.findings import findings
 from tests.needs import ROOT
 from tests.study.specs import UNIT, assert_same_result, computed, grid, line
+from tests.study.test_measures import ROUTE, bottleneck
 
 NORMAL = {"type": "normal", "mean": 0, "std": 1}
 SCHEME = {"type": "choice", "values": ["old", "new"], "nominal": "old"}
@@ -64,7 +65,7 @@ def test_a_benefit_of_1_plus_x1_plus_2_x2(run):
     assert ((values["low"] <= expected) & (expected <= values["high"])).all()
 
     said = " ".join(findings(result))
-    assert said.startswith("“new” lowers “cost” by 1.0 against “old”, though the change is anywhere from \u22124.")
+    assert said.startswith("“new” lowers “cost” by 1.0 against “old” on average, though it ranges from 4.")
     assert "that depends most on “x2”" in said
     assert f"The chance that it is lower with “new” is {100 * row.probability_lower:.0f} %" in said
     assert "Knowing “x2” before choosing would gain 0.40" in said
@@ -183,6 +184,16 @@ def test_a_future_that_fails_under_one_scheme_is_left_out_under_all(run):
     result = run(costing(cost, {**SOBOL, "samples": 64}, analysis={"drop_failed": True}))
     x1 = result.runs["x1"][result.draws]
     assert result.comparison["mean"][0] == pytest.approx(x1[x1 < 1].mean())
+
+
+def test_a_queue_that_only_an_option_causes_is_found_at_its_own_worst_time(run):
+    spec = bottleneck(measures={"tail": {"type": "queue"}, "commute": ROUTE}, compare="works")
+    spec["model"] |= {"incidents": {"roads": "neck", "capacity_scale": 0.1, "start": "20 min", "active": "$works"}}
+    spec["factors"] |= {"works": {"type": "choice", "values": [False, True], "nominal": False}}
+    spec["factors"]["demand"] = {"type": "uniform", "low": "600 veh/h", "high": "900 veh/h"}
+    said = " ".join(findings(run(spec)))
+    assert "“works = true” lengthens the queue “tail” by" in said
+    assert "At other times, more journeys don't end within the run with “works = true”" in said
 
 
 def test_a_scheme_that_cuts_trips_off_is_no_saving(run):

@@ -54,8 +54,8 @@ def test_a_measure_has_its_probability_and_its_indices(run):
     assert "no variation" not in " ".join(result.notes)
     assert "Unfinished journeys" not in failed_checks(result)
     assert findings(result)[0] == (
-        "The journey “commute” takes 15 min at its worst (setting out at 30 min), 8.3 to 22 in nine futures of ten; "
-        "that depends most on “demand”."
+        f"The journey “commute” takes 15 min at its worst (setting out at 30 min), {half.range_low / 60:.1f} to 22 in "
+        "nine futures of ten; that depends most on “demand”."
     )
     assert "The chance that it is over 17.5 min peaks at 33 %" in findings(result)[1]
 
