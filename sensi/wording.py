@@ -54,7 +54,9 @@ def chance(share: float, low: float = math.nan, high: float = math.nan) -> str:
         return f"{100 * value:.{0 if value in (0, 1) or 0.005 < value < 0.995 else 1}f}"
 
     interval = f"{whole(low)} to {whole(high)} %"
-    return interval if math.isnan(share) else f"{whole(share)} %" + f" ({interval})" * bool(low < high)
+    return (
+        f"anything from {interval}" if math.isnan(share) else f"{whole(share)} %" + f" ({interval})" * bool(low < high)
+    )
 
 
 def decimals_for(values: Iterable[float]) -> int:

@@ -17,6 +17,7 @@ from sensi.report.sentences import ranking_at
 from sensi.report.units import time_place, units_of
 from sensi.sensitivity.information import ALL_INPUTS
 from sensi.sensitivity.spread import RANGE, quantiles_of_journeys
+from sensi.study.fairness import unfairness
 from sensi.study.output_units import unit_of_output
 from sensi.study.result import Result
 
@@ -88,6 +89,8 @@ def fan_chart(result: Result, output: str, *, ax: Axes | None = None) -> Figure:
     )
     if measure and measure.type == "travel_time":
         ax.set_xlabel("time of departure" + f" ({units.time})" * bool(units.time and not units.start))
+    ax.update_datalim([(times[0], 0)])
+    ax.autoscale_view(scalex=False)
     ax.set_ylim(bottom=min(0, ax.dataLim.ymin))
     if keys:
         legend(ax, *zip(*keys, strict=True))
@@ -172,7 +175,9 @@ def comparison(
         [mean] = ax.plot(
             row["mean"] * unit.scale, option, "D", color=INK, markeredgecolor="white", markersize=8, zorder=4
         )
-        name = shortened(answers.schemes.title(option))
+        name = shortened(answers.schemes.title(option)) + ": can't be compared" * bool(
+            unfairness(answers, output, option)
+        )
         ax.text(0.01, option - 0.3, name, transform=ax.get_yaxis_transform(), va="bottom", parse_math=False)
     ax.axvline(0, color=INK, lw=1)
     ax.set(yticks=[], ylim=(len(options) + 0.5, 0.45))

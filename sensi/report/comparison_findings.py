@@ -2,178 +2,110 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
-from sensi.report.measure_findings import subject_of, when_of
-from sensi.report.sentences import among, checks_against, dependence, listed
+from sensi.report.differences import difference, unit_beside_the_base
+from sensi.report.sentences import checks_against, listed, subject_of, when_of
 from sensi.sensitivity.information import ALL_INPUTS
 from sensi.sensitivity.verdicts import rivals
-from sensi.study.checks.traffic import NONE_CUT_OFF
-from sensi.study.output_units import OutputUnit, unit_of_output
+from sensi.study.fairness import unfairness
+from sensi.study.output_units import unit_of_output
 from sensi.study.result import Result
-from sensi.wording import amount, chance, counted, percent
+from sensi.wording import chance, counted, percent
 
-_TIME_SAVED = {"vehicle_hours": "", "delay": " of delay"}
-_SLIGHT = 0.01  # of the gain from the best scheme
+_SLIGHT = 0.01  # of the gain from knowing every input
 
 
 def ranked_options(result: Result) -> list[int]:
     """The places of the options, with the one first that does best by the criterion."""
     answers, output = result._answers, result._answers.criterion
 
-    def loss(option: int) -> tuple[bool, float]:
-        mean = answers.comparison_rows(output, option)["mean"].iloc[answers.worst_moment(output, 0, option)]
-        return bool(_more_cut_off(result, option)), math.inf if math.isnan(mean) else -(
-            answers.sense(output) or -1
-        ) * mean
+    def loss(option: int) -> float:
+        change = answers.futures.typical(output, option)[answers.worst_moment(output, 0, option)]
+        return math.inf if unfairness(answers, output, option) else -(answers.sense(output) or -1) * change
 
     return sorted(range(1, answers.futures.scheme_count), key=loss)
 
 
 def comparison_findings(result: Result) -> Iterator[str]:
-    answers, output, options = result._answers, result._answers.criterion, ranked_options(result)
-    cutting = {option: trips for option in options if (trips := _more_cut_off(result, option))}
-    for option in options:
-        if option in cutting:
-            yield _cut_off(result, option, cutting[option])
-            continue
-        yield _difference(result, output, option)
-        if option == options[0]:
-            yield from _certainty(result, output, option)
-    if not cutting:
-        yield from _best_of_all(result, output, answers.worst_moment(output, 0, options[0]))
-        yield from _information(result, output, answers.worst_moment(output, 0, options[0]))
-    if options[0] not in cutting:
-        yield from (_difference(result, name, options[0]) for name in answers.measures if name != output)
-
-
-def _more_cut_off(result: Result, option: int) -> float:
-    """The mean number of trips that an option cuts off beyond the base's. They add no time, and flatter it."""
-    futures = result._answers.futures
-    if (
-        not result._answers.is_traffic_model
-        or "cut_off" not in result.outputs
-        or result._answers.criterion == "cut_off"
-    ):
-        return 0.0
-    change, trips = (futures.values(*one)[futures.runs, -1] for one in (("cut_off", option), ("entered", 0)))
-    return float(change.mean()) if np.abs(change).max() > NONE_CUT_OFF * trips.max() else 0.0
-
-
-def _cut_off(result: Result, option: int, trips: float) -> str:
-    worse, other = (result._answers.schemes.title(place) for place in ((option, 0) if trips > 0 else (0, option)))
-    return (
-        f"“{worse}” leaves {amount(abs(trips))} more trips with no way than “{other}” does. Those aren't made, so the "
-        "two can't be compared by their traffic."
+    answers, output, (first, *others) = result._answers, result._answers.criterion, ranked_options(result)
+    moment, causes = (
+        answers.worst_moment(output, 0, first),
+        [unfairness(answers, output, one) for one in (first, *others)],
     )
+    headline, *more = difference(result, output, first)
+    if (against := checks_against(result, "leads")) and not causes[0]:
+        headline += f" But it rests on what failed below: {', '.join(against).lower()}."
+    yield headline
+    if not causes[0] and not more:  # then one time speaks for all
+        yield from _share_of_the_base(result, output, first, moment)
+        yield from _certainty(result, output, first, moment)
+    yield from more
+    yield from (" ".join(difference(result, output, option)) for option in others)
+    if not any(causes) and not more:
+        yield from _best_of_all(result, output, moment)
+        yield from () if against else _information(result, output, moment)
+    for name in (name for name in answers.measures if name != output):
+        if not causes[0] or unfairness(answers, name, first) != causes[0]:
+            yield " ".join(difference(result, name, first))
 
 
-def _difference(result: Result, output: str, option: int) -> str:
-    answers, moment = result._answers, result._answers.worst_moment(output, 0, option)
-    row, (name, base) = answers.comparison_rows(output, option).iloc[moment], map(answers.schemes.title, (option, 0))
-    subject, against = subject_of(result, output), f" against “{base}”" * (output == answers.criterion)
-    if math.isnan(row["mean"]):
-        return f"“{name}” can't be compared by {subject}: under one scheme or both, it doesn't end within the run."
-    unit = unit_of_output(result, output).beside(answers.futures.values(output)[answers.futures.runs, moment].mean())
-    when, changes = when_of(result, output, moment), answers.futures.values(output, option)[answers.futures.runs]
-    when = f" ({when})" * (output in answers.measures)
-    if np.abs(changes[:, moment]).max() <= unit.least:
-        text = f"“{name}” makes {'next to ' * int(changes[:, moment].any())}no difference to {subject}{against}{when}"
-    elif row.low <= 0 <= row.high or abs(row["mean"]) <= unit.least:
-        text = f"On average, “{name}” makes no clear difference to {subject}{against}{when}"
-        text += f": it ranges {_either_way(result, row, unit)}"
-    else:
-        verbs = ("adds", "raises", "lengthens") if row["mean"] > 0 else ("saves", "lowers", "shortens")
-        is_long = output in answers.measures and answers.measures[output].type in ("travel_time", "queue")
-        text = f"“{name}” {verbs[1 + is_long]} {subject} by {unit.text(abs(row['mean']))}{against}{when}"
-        if output in _TIME_SAVED and answers.is_traffic_model and unit.unit:
-            text = f"“{name}” {verbs[0]} {unit.text(abs(row['mean']))}{_TIME_SAVED[output]}{against}"
-        text += _range(result, row, unit)
-    return f"{text}{dependence(result, output, option, moment) * bool(against)}.{_unfinished(result, output, option)}"
+def _share_of_the_base(result: Result, output: str, option: int, moment: int) -> Iterator[str]:
+    answers, unit = result._answers, unit_beside_the_base(result, output, moment)
+    row, futures = answers.comparison_rows(output, option).iloc[moment], answers.futures
+    size, change = abs(futures.typical(output)[moment]), abs(futures.typical(output, option)[moment])
+    if answers.sense(output) and size and change > unit.least and not row.low < 0 < row.high:
+        low, high = (unit.number(end, 3) for end in sorted([abs(row.low), abs(row.high)]))
+        mean = f" The mean is known to lie between {low} and {f'{high} {unit.unit}'.strip()}."
+        whole = f"{subject_of(result, output)} {when_of(result, output, moment)}"
+        yield f"That is {percent(change / size)} of {whole}.{mean * (low != high and futures.are_drawn)}"
 
 
-def _range(result: Result, row: Any, unit: OutputUnit) -> str:
-    """In the direction of the mean, as long as all of it lies that way."""
-    low, high = sorted(np.sign(row["mean"]) * np.array([row.range_low, row.range_high]))
-    if unit.number(low) == unit.number(high):
-        return ""
-    if low < -unit.least:
-        return f" on average, though it ranges {_either_way(result, row, unit._replace(unit=''))}"
-    return f", {unit.number(low)} to {unit.number(high)} {among(result)}"
-
-
-def _either_way(result: Result, row: Any, unit: OutputUnit) -> str:
-    low, high = (
-        f"{unit.text(abs(one))} {'more' if one > 0 else 'less'}" if abs(one) > unit.least else "the same"
-        for one in (row.range_low, row.range_high)
-    )
-    return f"{low if low == high else f'from {low} to {high}'} {among(result)}"
-
-
-def _unfinished(result: Result, output: str, option: int) -> str:
-    """The slowest journeys may be the very ones that have no time."""
-    answers = result._answers
-    if output not in answers.measures:
-        return ""
-    base, own = (answers.measure_rows(output, place)["unfinished"].to_numpy() for place in (0, option))
-    slower = [answers.schemes.title(place) for place, more in ((option, own > base), (0, base > own)) if more.any()]
-    return f" At other times, more journeys don't end within the run with {listed(slower)}." if slower else ""
-
-
-def _certainty(result: Result, output: str, option: int) -> Iterator[str]:
-    answers, unit = result._answers, unit_of_output(result, output)
-    moment, count = answers.worst_moment(output, 0, option), len(answers.futures.runs)
-    row, base = answers.comparison_rows(output, option).iloc[moment], answers.futures.values(output)
-    if math.isnan(row["mean"]) or not (row["mean"] or row.high > row.low):
+def _certainty(result: Result, output: str, option: int, moment: int) -> Iterator[str]:
+    answers, futures, name = result._answers, result._answers.futures, result._answers.schemes.title(option)
+    gains = (answers.sense(output) or -1) * futures.values(output, option)[futures.runs, moment]
+    if len(gains) == 1 or not gains.any():
         return
-    size, when = abs(base[answers.futures.runs, moment].mean()), when_of(result, output, moment)
-    if answers.sense(output) and size and not row.low < 0 < row.high:
-        ends = sorted([abs(row.low), abs(row.high)])
-        whole = f"{subject_of(result, output)} {when}"
-        mean = f" The mean is known to lie between {unit.number(ends[0], 3)} and {unit.text(ends[1], 3)}."
-        yield f"That is {percent(abs(row['mean']) / size)} of {whole}.{mean * bool(ends[1] > ends[0])}"
-    if count == 1:
-        return
-    is_known = bool(answers.sense(output))
-    share, word = (row.probability_better, "better") if is_known else (row.probability_lower, "lower")
-    name = answers.schemes.title(option)
-    if not answers.futures.are_drawn:
-        yield f"With “{name}” it is {word} in {round(share * count):,} of the {counted(count, 'run')}."
-    elif share in (0, 1):
-        yield f"With “{name}” it is {word} in {'all' if share else 'none of the'} {count:,} futures that were drawn."
-    elif is_known:
-        yield f"The chance that “{name}” is better than “{answers.schemes.title(0)}” is {chance(share, row.better_low, row.better_high)}."
+    better, worse = ("better", "worse") if answers.sense(output) else ("lower", "higher")
+    shares = {better: (gains > 0).mean(), "the same": (gains == 0).mean(), worse: (gains < 0).mean()}
+    row = answers.comparison_rows(output, option).iloc[moment]
+    if not futures.are_drawn:
+        counts = [f"{word} in {round(share * len(gains)):,}" for word, share in shares.items() if share]
+        yield f"Of the {counted(len(gains), 'run')}, with “{name}” it is {', '.join(counts)}."
+    elif (word := max(shares, key=shares.__getitem__)) and shares[word] == 1:
+        yield f"With “{name}” it is {word} in all {len(gains):,} futures that were run."
     else:
-        yield f"The chance that it is lower with “{name}” is {chance(share)}."
+        rest = (
+            f" It is the same in {chance(shares['the same'])} of the futures, and {worse} in {chance(shares[worse])}."
+        )
+        likely = chance(shares[better], row.better_low, row.better_high)
+        yield f"The chance that it is {better} with “{name}” is {likely}.{rest * bool(shares['the same'])}"
 
 
 def _best_of_all(result: Result, output: str, moment: int) -> Iterator[str]:
     """Two options that both beat the base may still be hard to tell apart."""
     answers, futures = result._answers, result._answers.futures
     values = futures.values(output)[np.add.outer(range(futures.scheme_count), futures.runs), moment]
-    if len(values) < 3 or not answers.sense(output) or np.isnan(values).any():
+    if len(values) < 3 or not answers.sense(output) or not np.ptp(values, axis=0).max() > 0:
         return
     gains = answers.sense(output) * values
-    best = int(gains.mean(axis=1).argmax())
-    text = f"Of all {len(values)} schemes, “{answers.schemes.title(best)}” does best"
+    best, cases = int(gains.mean(axis=1).argmax()), "futures" if futures.are_drawn else "runs"
     share = (gains[best] >= gains.max(axis=0) - 1e-9 * np.abs(gains[best])).mean()
-    cases = "futures" if futures.are_drawn else "runs"
-    how_often = f" on average, and no other beats it in {chance(share)} of the {cases}"
-    yield f"{text}{how_often * (len(futures.runs) > 1)}."
+    how_often = f" on average, and no other beats it in {chance(share)} of the {cases}" * (len(futures.runs) > 1)
+    yield f"Of all {len(values)} schemes, “{answers.schemes.title(best)}” does best{how_often}."
 
 
 def _information(result: Result, output: str, moment: int) -> Iterator[str]:
-    answers, unit = result._answers, unit_of_output(result, output)
+    answers, unit, futures = result._answers, unit_of_output(result, output), result._answers.futures
     table = answers.information(output)
     rows = table[table["time"] == result.times[moment]].dropna(subset="value")
-    is_aimless = not answers.sense(output) and answers.futures.scheme_count > 2
-    if not len(rows) or is_aimless or checks_against(result, "leads"):
+    changes = (futures.values(output, option)[futures.runs, moment] for option in range(1, futures.scheme_count))
+    if not len(rows) or (not answers.sense(output) and futures.scheme_count > 2) or not any(map(np.any, changes)):
         return
     whole = rows[rows["factor"] == ALL_INPUTS].iloc[0]
     if whole["value"] == 0:
-        yield "No survey would change the choice, as the same scheme does best in every future that was drawn."
+        yield "No survey would change the choice, as one scheme does at least as well in every future that was run."
         return
     ranking = rows.iloc[1:].sort_values("value", ascending=False, kind="stable")
     if not len(worth := ranking[ranking["low"] > _SLIGHT * whole["value"]]):

@@ -18,6 +18,7 @@ from sensi.report.findings import LEADING_MEASURES
 from sensi.report.measure_findings import measure_findings
 from sensi.report.routes import along_route, nominal_runs, route_roads
 from sensi.report.sentences import ranking_at
+from sensi.study.fairness import unfairness
 from sensi.study.result import Result
 
 _PLOTTED_FACTORS = 6
@@ -35,18 +36,20 @@ def of_the_comparison(result: Result) -> Iterator[Picture]:
     output, label, name = answers.criterion, answers.schemes.labels[option], answers.schemes.title(option)
     moment = answers.worst_moment(output, 0, option)
     time = result.times[moment]
-    caption = "Each future is run under every scheme, so the difference is the scheme's alone."
-    yield picture("The difference that it makes", caption, plot.comparison(result, output, time))
+    causes = [unfairness(answers, output, one) for one in range(1, answers.futures.scheme_count)]
+    if not causes[option - 1]:
+        caption = "Each future is run under every scheme, so the difference is the scheme's alone."
+        yield picture("The difference that it makes", caption, plot.comparison(result, output, time))
     if "flow_change" in result.maps and result.maps["flow_change"].notnull().any():
         busiest = float(abs(result.maps["flow_change"][option - 1]).sum("road").idxmax())
         caption = f"The mean change with “{name}”, when it is largest. The map below has every time."
         yield picture("Where the traffic goes", caption, plot.road_map(result, "flow_change", busiest, option=label))
-    if len(ranking_at(result, output, option, moment)) > 1:
+    if not causes[option - 1] and len(ranking_at(result, output, option, moment)) > 1:
         caption = f"A longer bar does more to decide the difference with “{name}”."
         figure = plot.comparison_ranking(result, output, time, option=label)
         yield picture("What the difference depends on", caption, figure)
     worth = answers.information(output)
-    if (worth["value"][worth["time"] == time] > 0).any():
+    if not any(causes) and (worth["value"][worth["time"] == time] > 0).any():
         caption = "An input is worth knowing only if it might change the choice."
         yield picture("What is worth knowing first", caption, plot.value_of_information(result, output, time))
 

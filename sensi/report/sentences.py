@@ -4,11 +4,16 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from sensi.report.units import units_of
 from sensi.sensitivity.verdicts import rivals
 from sensi.study.checks.check import Verdict
+from sensi.study.output_units import unit_of_output
 from sensi.study.result import Result
+from sensi.traffic.measures.read import Measure
 
 NAMED = 4
+
+_FULL = 0.9  # of its roads' length
 
 
 def joined(parts: Sequence[str]) -> str:
@@ -36,9 +41,37 @@ def dependence(result: Result, output: str, option: int, moment: int) -> str:
     ranking = ranking_at(result, output, option, moment)
     if not len(ranking) or not ranking["value"][0] > 0 or checks_against(result, "leads"):
         return ""
+    if result.record["scenarios"]:  # which are no inputs
+        return f"; it changes most with “{ranking['factor'][0]}”"
     leaders = rivals(ranking) if result._design.is_drawn else [ranking["factor"][0]]
     is_clear = len(leaders) == 1 or len(leaders) < min(len(ranking), NAMED)
     return f"; that depends most on {listed(leaders)}" * is_clear
+
+
+def subject_of(result: Result, output: str) -> str:
+    """Such as "the queue “bridge”"."""
+    if measure := result._answers.measures.get(output):
+        return f"the {'journey' if measure.type == 'travel_time' else measure.type} “{output}”"
+    return f"the {unit_of_output(result, output).title}" if result._answers.is_traffic_model else f"“{output}”"
+
+
+def when_of(result: Result, output: str, moment: int) -> str:
+    """The time that a value of an output is about, as a phrase."""
+    units, times, measure = units_of(result), result.times, result._answers.measures.get(output)
+    when, begin = units.when(times[moment]), max([0.0, *times[:moment]])
+    begin = result._warm_up if begin < result._warm_up < times[moment] else begin
+    if measure is None or measure.type == "delay":
+        is_counted = result._warm_up and (measure or result._answers.is_traffic_model)
+        return f"from {units.when(result._warm_up)} to {when}" if is_counted else f"by {when}"
+    if measure.type == "travel_time":
+        return f"setting out at {when}"
+    return f"from {units.when(begin)} to {when}" if times[moment] > begin else f"at {when}"
+
+
+def fills_its_roads(result: Result, measure: Measure, place: int, moment: int) -> bool:
+    """Whether it is a queue that does, at the upper end of its range."""
+    longest = result._answers.measure_rows(measure.name, place)["range_high"].iloc[moment]
+    return measure.type == "queue" and longest >= _FULL * result.network.roads["length"].iloc[measure.roads].sum()
 
 
 def among(result: Result) -> str:

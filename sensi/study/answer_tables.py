@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from sensi.study.answers import Answers
-from sensi.study.output_units import unit_of_output
+from sensi.study.fairness import unfairness
+from sensi.study.output_units import OutputUnit, unit_of_output
+from sensi.traffic.measures.read import Measure
 from sensi.wording import chance
 
 UNFINISHED = "doesn't end"
@@ -18,6 +21,11 @@ _LEADING = ("vehicle_hours", "delay", "trip_time", "cut_off", "queue")
 def _range(row: Any, shown: Callable[[float], str]) -> str:
     low, high = (UNFINISHED if math.isnan(one) else shown(one) for one in (row.range_low, row.range_high))
     return low if low == high else f"{low} to {high}"
+
+
+def threshold_text(measure: Measure, unit: OutputUnit) -> str:
+    """The side of it that matters."""
+    return f"{'at or under' if measure.type == 'speed' else 'over'} {unit.as_given(measure.threshold or 0)}"
 
 
 def _range_title(answers: Answers) -> str:
@@ -36,14 +44,17 @@ def measure_summary(answers: Answers) -> tuple[str, pd.DataFrame]:
     for name, measure in answers.measures.items():
         unit = unit_of_output(result, name)
         for place in range(answers.futures.scheme_count):
-            row = answers.measure_rows(name, place).iloc[answers.worst_moment(name, place)]
+            moment = answers.worst_moment(name, place)
+            row, value = answers.measure_rows(name, place).iloc[moment], answers.futures.typical(name, 0, place)[moment]
             cells = {"measure": unit.label, "scheme": answers.schemes.title(place) if result._schemes else ""}
             cells["at"] = result._period.when(row.time)
-            cells["mean"] = UNFINISHED if math.isnan(row["mean"]) else unit.number(row["mean"], 3)
-            cells[_range_title(answers)] = _range(row, lambda value, unit=unit: unit.number(value, 3))  # type: ignore[misc]
+            cells["mean" if result._design.is_drawn else "nominal"] = (
+                UNFINISHED if math.isnan(value) else unit.number(value, 3)
+            )
+            cells[_range_title(answers)] = _range(row, partial(unit.number, digits=3))
             if measure.threshold is not None:
-                share = chance(row.probability, row.probability_low, row.probability_high)
-                cells["threshold"] = f"over {unit.as_given(measure.threshold)}: {share}"
+                share = chance(*answers.highest_chance(measure, place))
+                cells["highest chance"] = f"{threshold_text(measure, unit)}: {share}"
             rows.append(cells)
     return "The measures, each at its worst time", _tidied(rows, answers)
 
@@ -65,19 +76,20 @@ def comparison_summaries(answers: Answers) -> Iterator[tuple[str, pd.DataFrame]]
         rows = []
         for name in compared_outputs(answers):
             unit, moment = unit_of_output(result, name), answers.worst_moment(name, 0, option)
-            row, base = answers.comparison_rows(name, option).iloc[moment], futures.values(name)[futures.runs, moment]
+            row, base = answers.comparison_rows(name, option).iloc[moment], futures.typical(name)[moment]
             cells = {"output": unit.label, "at": result._period.when(row.time)}
-            cells["base"] = UNFINISHED if math.isnan(base.mean()) else unit.number(base.mean(), 3)
-            if math.isnan(row["mean"]):
-                rows.append(cells | {"change": UNFINISHED, _range_title(answers): ""})
+            cells["base"] = UNFINISHED if math.isnan(base) else unit.number(base, 3)
+            if unfairness(answers, name, option):
+                rows.append(cells | {"change": "can't be compared", _range_title(answers): ""})
                 continue
-            unit = unit.beside(base.mean())
-            cells["change"] = unit.signed(row["mean"])
-            cells["change"] += (
-                f" \u00b1 {unit.number(row.high - row['mean'], 1)}" if row.high - row["mean"] > unit.least else ""
-            )
+            unit, reach = unit.beside(base), row.high - row["mean"]
+            cells["change"] = unit.signed(futures.typical(name, option)[moment])
+            cells["change"] += f" \u00b1 {unit.number(reach, 1)}" if reach > unit.least else ""
             cells[_range_title(answers)] = _range(row, unit.signed)
             if len(futures.runs) > 1 and answers.sense(name) and abs(row["mean"]) > unit.least:
                 cells["better in"] = chance(row.probability_better)
+                cells["worse in"] = chance(
+                    (answers.sense(name) * futures.values(name, option)[futures.runs, moment] < 0).mean()
+                )
             rows.append(cells)
         yield f"“{answers.schemes.title(option)}” against “{answers.schemes.title(0)}”", _tidied(rows, answers)

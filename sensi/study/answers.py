@@ -20,6 +20,7 @@ from sensi.traffic.measures.read import Measure
 _OUTPUT_SENSES = dict.fromkeys(("vehicle_hours", "delay", "queue", "cut_off", "trip_time"), -1)
 _OUTPUT_SENSES |= dict.fromkeys(("throughput", "entered", "completed"), 1)
 _MEASURE_SENSES = {"flow": 0, "speed": 1, "queue": -1, "delay": -1, "travel_time": -1}
+_RISE = 1.01
 
 
 class Answers:
@@ -39,7 +40,7 @@ class Answers:
     @property
     def criterion(self) -> str:
         """The output by which schemes are judged first."""
-        return self.schemes.by or next(iter(self.result.outputs))  # type: ignore[return-value]
+        return self.schemes.by or str(min(self.result.outputs, key=lambda name: name == "vehicles"))  # which all have
 
     @property
     def is_warming_up(self) -> Bools:
@@ -64,9 +65,30 @@ class Answers:
             return len(self.result.times) - 1
         values = self.futures.values(output)[np.add.outer(schemes, self.futures.runs)]
         missing = np.isnan(values).mean(axis=(0, 1))
-        size = (np.nan_to_num(values).mean(axis=1) * (-1 if self.sense(output) > 0 else 1)).max(axis=0)
+        size = (np.nan_to_num(values).mean(axis=1) * (-1 if self.measures[output].type == "speed" else 1)).max(axis=0)
         size = np.round(size / (np.abs(size).max() or 1), 9)
         return int(np.lexsort((-size, missing, self.is_warming_up))[0])
+
+    def may_hide_the_worst(self, name: str, place: int) -> Bools:
+        """By time, whether journeys don't end that had longer than the worst that do, or that follow a rise to it."""
+        rows, times, moment = self.measure_rows(name, place), self.result.times, self.worst_moment(name, place)
+        means = rows["mean"].to_numpy()
+        is_rising = moment > 0 and means[moment] > _RISE * means[moment - 1]
+        is_next = is_rising & (np.arange(len(times)) == moment + 1)
+        return (rows["unfinished"].to_numpy() > 0) & (is_next | ~(times[-1] - times <= means[moment]))
+
+    def highest_chance(self, measure: Measure, place: int) -> tuple[float, float, float]:
+        """Over time, of being over its threshold, or for a speed not. If that isn't known, only its interval."""
+        rows = self.measure_rows(measure.name, place)
+        shares = rows[["probability", "probability_low", "probability_high"]].to_numpy()
+        shares = 1 - shares[:, [0, 2, 1]] if measure.type == "speed" else shares
+        is_told = ~np.isnan(shares[:, 0])
+        is_told[:-1] |= self.may_hide_the_worst(measure.name, place)[:-1]  # no journey can set out at the very end
+        if not len(shares := shares[is_told & ~self.is_warming_up]):
+            return np.nan, 0.0, 1.0
+        if np.isnan(shares[:, 0]).any() and not (shares[:, 0] == 1).any():
+            return np.nan, shares[:, 1].max(), shares[:, 2].max()
+        return tuple(shares[np.nanargmax(shares[:, 0])])
 
     @cached_property
     def measure_table(self) -> pd.DataFrame:

@@ -32,8 +32,8 @@ class Futures:
             result._contents.failed_runs().reshape(-1, self.scheme_count).any(axis=1).repeat(self.scheme_count)
         )
         self.are_drawn = design.is_drawn and design.type != "morris"  # whose levels overstate the extremes
-        runs = result.draws if design.is_drawn else np.arange(0, len(self._failed), self.scheme_count)
-        self.runs: Ints = runs[~self._failed[runs]]
+        self.all_runs = result.draws if design.is_drawn else np.arange(0, len(self._failed), self.scheme_count)
+        self.runs: Ints = self.all_runs[~self._failed[self.all_runs]]
         self.analysis = parse(Analysis, result._record.analysis | {"drop_failed": True})
         if not len(self.runs):
             raise StudyError("every row of the design has a failed run. Mend them, and run the study again.")
@@ -57,6 +57,11 @@ class Futures:
             return values
         change = np.roll(values, -option, axis=0) - values
         return np.where(np.abs(change) <= _ROUNDING * np.abs(values), 0.0, change)
+
+    def typical(self, output: str, option: int = 0, place: int = 0) -> Floats:
+        """(time,) the mean of `values` under the scheme at `place`; for sweeps and scenarios, the nominal run's."""
+        runs = self.runs if self._result._design.is_drawn else self.runs[:1]
+        return self.values(output, option)[runs + place].mean(axis=0)
 
     def indices(self, output: str, option: int = 0) -> pd.DataFrame:
         """Those of `values`, with the design's main statistic first. A time at which a journey doesn't end has NaN."""

@@ -27,7 +27,7 @@ from sensi.study.notation import read_start, with_elapsed_times, with_ids_as_wri
 from sensi.study.observed import Observed, read_observed
 from sensi.study.schemes import Schemes, check_outputs, drawn_factors, read_schemes, under_each
 from sensi.study.spec import Distance, Spec, build_network, build_times, build_warm_up
-from sensi.traffic.measures.read import read_measures
+from sensi.traffic.measures.read import read_measures, threshold_notes
 from sensi.traffic.quantities import QUANTITIES
 from sensi.traffic.scenario.rules import Source
 from sensi.transport.distance import Transport
@@ -125,7 +125,7 @@ def prepare(data: Mapping[str, Any], folder: Path) -> Prepared:
     with under("measures"):
         measures = read_measures(spec.measures or {}, network)
     with under("compare"):
-        schemes = read_schemes(spec.compare, declared.laws)
+        schemes = read_schemes(written, declared.laws)
         if schemes and kind == "fields":
             raise InputError("ready fields can't be run under each scheme. Use a function that reads them.")
     drawn = drawn_factors(declared.laws, schemes)
@@ -168,7 +168,12 @@ def prepare(data: Mapping[str, Any], folder: Path) -> Prepared:
         transport=transport,
         observed=observed,
         kept_runs=spec.store.kept_runs and max(spec.store.kept_runs, len(schemes.codes) if schemes else 1),
-        notes=(*model.notes, *sample.notes, *(observed.notes if observed else ())),
+        notes=(
+            *model.notes,
+            *threshold_notes(spec.measures or {}, measures, network),
+            *sample.notes,
+            *(observed.notes if observed else ()),
+        ),
     )
     with under("analysis"):
         _ = prepared.pairs  # refuses too many, and methods that the sample doesn't suit

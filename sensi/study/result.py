@@ -7,8 +7,8 @@ from pathlib import Path
 import pandas as pd
 
 from sensi.study.answers import Answers
+from sensi.study.checks.answers import answer_checks
 from sensi.study.checks.check import Check
-from sensi.study.checks.journeys import journey_checks
 from sensi.study.checks.numerics import numerical_checks
 from sensi.study.checks.sampling import sampling_checks
 from sensi.study.checks.traffic import traffic_checks
@@ -127,10 +127,11 @@ class Result(Stored):
     def _checks(self) -> list[Check]:
         if not self.complete:
             return [Check("Runs", False, self._incompleteness())]
+        answered = answer_checks(self._answers) if self._has_answers else ()
         checks = [
             *sampling_checks(self),
             *traffic_checks(self),
-            *journey_checks(self),
+            *answered,
             *self._doubts,
             *numerical_checks(self),
         ]

@@ -8,7 +8,9 @@ import numpy as np
 from pydantic import ConfigDict, Field
 
 from sensi.errors import InputError, Key, did_you_mean, under
+from sensi.inputs.clock import parse_moment
 from sensi.inputs.schema import Schema, parse
+from sensi.inputs.units import dimension_of
 from sensi.sensitivity.designs.base import Factors, Sample, check_size
 from sensi.sensitivity.factors import Choice
 from sensi.sensitivity.values import refuse_repeats
@@ -30,17 +32,17 @@ class Schemes(NamedTuple):
     factor: str
     codes: list[float]
     labels: list[Any]  # each one's name, or else its value
+    titles: list[str]  # for sentences
     by: str | None
     higher_is_better: list[str]
 
     def title(self, place: int) -> str:
-        """A value such as `true` says nothing without its factor."""
-        label = self.labels[place]
-        return label if isinstance(label, str) and label[:1] not in "[{" else f"{self.factor} = {shown(label)}"
+        return self.titles[place]
 
 
-def read_schemes(spec: Any, factors: Factors) -> Schemes | None:
-    if spec is None:
+def read_schemes(study_spec: Mapping[str, Any], factors: Factors) -> Schemes | None:
+    """From a whole spec as it was written, since that has the values' units."""
+    if (spec := study_spec.get("compare")) is None:
         return None
     if not isinstance(spec, str | Mapping):
         raise InputError(f"expected the name of one choice factor, got {spec!r:.60}.")
@@ -55,8 +57,16 @@ def read_schemes(spec: Any, factors: Factors) -> Schemes | None:
             refuse_repeats(given.names)
     labels = given.names or [shown(value) if isinstance(value, list | dict | None) else value for value in law.values]
     codes, base = list(map(law.encode, law.values)), law.encode(law.nominal_value())
+    titles = given.names or [_title(name, value) for value in study_spec["factors"][name]["values"]]
     order = sorted(range(len(codes)), key=lambda place: codes[place] != base)
-    return Schemes(name, [codes[at] for at in order], [labels[at] for at in order], given.by, given.higher_is_better)
+    codes, labels, titles = [codes[at] for at in order], [labels[at] for at in order], [titles[at] for at in order]
+    return Schemes(name, codes, labels, titles, given.by, given.higher_is_better)
+
+
+def _title(factor: str, value: Any) -> str:
+    """A value such as `true` or `90 s` says nothing without its factor."""
+    is_a_name = isinstance(value, str) and not (dimension_of(value) or parse_moment(value))
+    return value if is_a_name else f"{factor} = {shown(value)}"
 
 
 def _choice(name: str, factors: Factors) -> Choice:

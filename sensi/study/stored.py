@@ -288,7 +288,7 @@ class Stored:
 
     @cached_property
     def _schemes(self) -> Schemes | None:
-        return read_schemes(self._record.spec.get("compare"), self._factors)
+        return read_schemes(self._record.spec, self._factors)
 
     @property
     def _scheme_count(self) -> int:

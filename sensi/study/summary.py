@@ -61,7 +61,9 @@ def _sections(result: Stored, checks: list[Check], answers: Answers | None) -> l
         text = f"HiGHS solved {counted(audit['audited'], 'distance')} again; the largest relative disagreement is "
         sections.append((f"{text}{audit['largest_disagreement']:.1e}.", None))
     remarks = [f"Note: {check.text}" for check in checks if check.passed is None and check.name in _NOTED]
-    remarks += [f"{check.name}: {check.text}" for check in checks if check.name == "Resolution" and check.passed]
+    remarks += [
+        f"{check.name}: {check.text}" for check in checks if check.name.startswith("Resolution") and check.passed
+    ]
     remarks += [f"Failed check, {check.name.lower()}: {check.text}" for check in checks if check.failed]
     return sections + [(remark, None) for remark in remarks]
 

@@ -23,13 +23,13 @@ from sensi.traffic.routes.timing import mix_periods, news_steps
 from sensi.traffic.scenario.roads import Diagrams
 from sensi.traffic.scenario.rules import Source
 from sensi.traffic.scenario.scenario import Scenario
-from sensi.traffic.scenario.signals import green_windows
+from sensi.traffic.scenario.signals import green_shares
 from sensi.traffic.scenario.values import Ranges, Runs
 
 SCHEME = 1  # raise it whenever a spec comes to give other numbers, so that no store mixes old runs with new
 
 TRIP_OUTPUTS = ("completed", "cut_off", "trip_time")
-_TOTALS = ("vehicle_hours", "delay", "throughput", "entered", "completed", "cut_off")  # which leave the warm-up out
+_TOTALS = ("vehicle_hours", "delay", "throughput", "entered", "completed")  # which leave the warm-up out
 
 _CELLS_AT_ONCE = 60_000  # over all the runs that are set up together
 _MOST_RUNS_AT_ONCE = 32
@@ -158,9 +158,7 @@ class LwrModel:
     def nominal_capacity(self) -> Floats:
         """Of each road at the factors' nominal values, times the share of the time for which its signal is green."""
         capacity = self._scenario.roads.of(self._nominal).capacity[0]
-        lit, (_, duration, cycle, _) = green_windows(self._scenario.signals, self._nominal, capacity.size)
-        green = np.bincount(lit, (duration / cycle)[0], capacity.size).clip(max=1)
-        return np.where(np.isin(np.arange(capacity.size), lit), green, 1.0) * capacity
+        return capacity * green_shares(self._scenario.signals, self._nominal, capacity.size)[0][0]
 
     def _batches(self, runs: Sequence[Mapping[str, Any]], steps: Steps) -> Iterator[list[int]]:
         """The places of the runs that go side by side."""

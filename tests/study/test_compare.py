@@ -9,7 +9,7 @@ from scipy.stats import norm
 import sensi
 from sensi.report.findings import findings
 from tests.needs import ROOT
-from tests.study.specs import UNIT, assert_same_result, computed, grid, line
+from tests.study.specs import UNIT, assert_same_result, computed, failed_checks, grid, line
 from tests.study.test_measures import ROUTE, bottleneck
 
 NORMAL = {"type": "normal", "mean": 0, "std": 1}
@@ -158,7 +158,8 @@ def test_a_design_that_draws_nothing_claims_no_probability(run, tmp_path, design
     said, row = " ".join(findings(result)), result.comparison.iloc[0]
     assert "futures" not in said
     assert "chance" not in said
-    assert f"that depends most on “{leader}”" in said
+    assert f"most {'with' if leader == 'storm' else 'on'} “{leader}”" in said
+    assert design["type"] == "morris" or said.startswith("“new” lowers “cost” by 1.0 against “old” in the nominal run")
     assert row.low == row["mean"] == row.high
     assert not len(result.value_of_information)
     sensi.write_report(result, tmp_path / "r.html")
@@ -184,6 +185,7 @@ def test_a_future_that_fails_under_one_scheme_is_left_out_under_all(run):
     result = run(costing(cost, {**SOBOL, "samples": 64}, analysis={"drop_failed": True}))
     x1 = result.runs["x1"][result.draws]
     assert result.comparison["mean"][0] == pytest.approx(x1[x1 < 1].mean())
+    assert f"{(x1 >= 1).sum()} of 128 futures failed under only one of the two, mostly “new”" in findings(result)[0]
 
 
 def test_a_queue_that_only_an_option_causes_is_found_at_its_own_worst_time(run):
@@ -193,15 +195,80 @@ def test_a_queue_that_only_an_option_causes_is_found_at_its_own_worst_time(run):
     spec["factors"]["demand"] = {"type": "uniform", "low": "600 veh/h", "high": "900 veh/h"}
     said = " ".join(findings(run(spec)))
     assert "“works = true” lengthens the queue “tail” by" in said
-    assert "At other times, more journeys don't end within the run with “works = true”" in said
+    assert "no difference to the queue" not in said
 
 
-def test_a_scheme_that_cuts_trips_off_is_no_saving(run):
+def with_works(model, measures, **keys):
+    """Demand is below the neck's capacity, and `$works` is compared by the first measure."""
+    spec = bottleneck(
+        measures=measures, compare={"factor": "works", "by": next(iter(measures), "vehicle_hours")}, **keys
+    )
+    spec["model"] |= model
+    spec["factors"] |= {"works": {"type": "choice", "values": [False, True], "nominal": False}}
+    spec["factors"]["demand"] = {"type": "uniform", "low": "600 veh/h", "high": "900 veh/h"}
+    return spec | {"design": {"type": "sobol", "samples": 8}}
+
+
+def test_a_queue_that_only_moves_to_another_time_is_no_gain(run):
+    early, late = ({"roads": "neck", "capacity_scale": 0.1, "start": at, "duration": 300} for at in (300, 1200))
+    incidents = [early | {"active": {"when": "$works", "is": False}}, late | {"active": "$works", "duration": 200}]
+    said = findings(
+        run(
+            with_works(
+                {"incidents": incidents}, {"tail": {"type": "queue"}}, times={"start": 300, "stop": 3600, "step": 300}
+            )
+        )
+    )
+    assert said[0].startswith("“works = true” shortens the queue “tail” by")
+    assert said[1].startswith("But at another time it lengthens the queue “tail” by")
+    assert "better in all" not in " ".join(said)
+
+
+def test_a_scheme_whose_journeys_stop_ending_does_not_win(run):
+    model = {"roads": {"speed_scale": 1.5, "jam_scale": "$idle", "active": "$works"}}
+    model |= {"incidents": {"roads": "neck", "capacity_scale": 0, "start": "20 min", "active": "$works"}}
+    result = run(with_works(model, {"commute": ROUTE}))
+    assert result.comparison.query("output == 'commute'")["mean"].iloc[0] < 0
+    assert (
+        "can't be compared by the journey “commute”: with “works = true”, more journeys don't end"
+        in findings(result)[0]
+    )
+    assert "Comparison" in failed_checks(result)
+    assert "can't be compared" in repr(result).partition("The measures")[0]
+
+
+def test_traffic_that_is_only_put_off_to_the_end_is_no_saving(run):
+    late = {"profile": [[0, 0], ["59 min", 10]], "active": "$works"}
+    model = {
+        "demand": [
+            {"flow": "$demand"},
+            {"profile": [[0, 1], ["10 min", 0]], "active": {"when": "$works", "is": False}},
+            late,
+        ]
+    }
+    result = run(with_works(model, {}))
+    assert result.comparison.query("output == 'vehicle_hours'")["mean"].iloc[-1] < 0
+    assert "“works = true” seems quicker, but leaves 120 more vehicles on their way at the end" in findings(result)[0]
+
+
+def test_ties_are_not_taken_for_losses_and_values_keep_their_units(run):
+    spec = bottleneck(measures=None, compare="width", design={"type": "sobol", "samples": 32})
+    spec["model"]["roads"]["capacity"] = "$width"
+    spec["factors"]["width"] = {"type": "choice", "values": ["1800 veh/h", "2100 veh/h"], "nominal": "1800 veh/h"}
+    said = findings(run(spec))
+    assert said[0].startswith("“width = 2100 veh/h” saves")
+    assert "It is the same in 67 % of the futures, and worse in 0 %." in " ".join(said)
+
+
+@pytest.mark.parametrize("end", ["09:30", "07:10"])  # the second is within the warm-up
+def test_a_scheme_that_cuts_trips_off_is_no_saving(run, end):
     changes = {"model.closures[0].roads": ["west_road"], "model.closures[0].active.is": "The bypass"}
+    changes |= {"model.closures[0].end": end}
     result = run(sensi.Study.from_file(ROOT / "studies/town/bypass.yaml", changes | {"design.samples": 8}))
     assert result.comparison.query("output == 'vehicle_hours'")["mean"].iloc[-1] < 0
     assert "more trips with no way than “No bypass” does" in findings(result)[0]
     assert "saves" not in " ".join(findings(result))
+    assert {"Cut-off trips", "Comparison"} <= failed_checks(result).keys()
 
 
 @pytest.mark.parametrize(

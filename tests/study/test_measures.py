@@ -81,6 +81,33 @@ def test_journeys_that_end_in_only_some_runs_give_no_mean_and_no_index(run, tmp_
     sensi.write_report(result, tmp_path / "r.html")
 
 
+def test_a_chance_is_not_called_small_where_journeys_stop_ending(run):
+    spec = bottleneck(times=["5 min", "45 min", "60 min"], design={"type": "sobol", "samples": 8})
+    spec["model"]["closures"] = {"roads": "neck", "start": "40 min"}
+    said = " ".join(findings(run(spec)))
+    assert "It may take longer, since some that set out at 45 min don't end" in said
+    assert "over 17.5 min peaks at anything from 0 to 100 %" in said
+
+
+def test_smaller_cells_are_checked_against_the_measures(run):
+    def checked(store, **keys):
+        spec = bottleneck(check_resolution=True, design={"type": "sobol", "samples": 8}, **keys)
+        spec["network"] = sensi.Network.from_tables(spec["network"].roads.assign(cells=2))
+        return run(spec, store).checks.set_index("name").loc["Resolution of the answers"]
+
+    assert checked("flow.zarr", measures={"through": {"type": "flow", "roads": "neck"}})["passed"]
+    early = checked("queue.zarr", times=["6 min"], measures={"tail": {"type": "queue"}})
+    assert not early["passed"]
+    assert "With cells half as long, “tail” goes from" in early["text"]
+
+
+def test_a_threshold_that_may_be_a_slip_is_noted():
+    measures = {"v": {"type": "speed", "threshold": 30}, "q": {"type": "queue", "roads": "up", "threshold": "3 km"}}
+    notes = " ".join(sensi.Study.from_dict(bottleneck(measures=measures)).check().notes)
+    assert "“v” has no unit, so it is read as 30 m/s" in notes
+    assert "No queue can exceed the threshold of “q”, as its roads are 2,000 m long" in notes
+
+
 def test_measures_come_change_and_go_and_never_give_old_values(run, client):
     def study(roads, **keys):
         measures = roads and {"Main flow": {"type": "flow", "roads": roads, **keys}}
@@ -155,6 +182,13 @@ def test_a_model_of_the_users_may_give_the_traffic(run):
     assert_allclose(nominal["commute"], [100 + 50 + 100, 100 + 100, np.nan])
     assert_allclose(result.traffic["queue"][:, 0, 0], 100 * result.runs["a"])
     assert_allclose(run(own(measures=None), "plain.zarr").maps["queue_chance"], 0.5)
+
+
+def test_a_road_above_free_speed_cancels_no_delay(run):
+    def hasty(x, network, times):
+        return steady(x, network, times) | {"speed": np.tile([40.0, 10.0], (len(times), 1))}
+
+    assert_allclose(3600 * run(own(hasty, measures={"lost": {"type": "delay"}})).outputs["lost"][0], [1000, 2000, 4000])
 
 
 def test_a_model_that_gives_no_traffic_runs_as_ever_but_has_no_measures(run, tmp_path):

@@ -91,11 +91,27 @@ def test_an_empty_road_has_free_speed_and_its_driver_still_waits_at_red():
     assert (traffic["speed"] == 20).all(axis=None)
 
 
+@pytest.mark.parametrize("cells", [10, 20, 100])
+def test_the_queue_at_a_signal_is_the_mean_way_to_its_back_in_any_cells(cells):
+    flow, red, cycle = 0.125, 45, 90
+    clears = red / (1 - flow / 0.5)  # counted at the stop line
+    back = flow * clears / 0.15
+    spec = {"signals": {"roads": "up", "cycle": cycle, "green": [0, cycle - red]}}
+    queue = counted(corridor(flow, cells=cells), spec, [900, 1800])[2]["queue"]["up"][1800]
+    assert queue == pytest.approx(back / 2 * red / cycle / (1 - flow / 0.5), rel=0.02)
+
+
+def test_a_queue_that_a_signal_never_clears_grows_as_one_at_a_bottleneck():
+    spec = {"signals": {"roads": "up", "cycle": 60, "green": [0, 30]}}
+    queue = counted(corridor(0.3, length=5000.0, cells=100), spec, 600.0 * np.arange(1, 6))[2]["queue"]["up"]
+    assert (queue[3000] - queue[1200]) / 1800 == pytest.approx((0.3 - 0.25) / (0.15 - 0.25 / 4 - 0.3 / 20), rel=0.03)
+
+
 def test_looking_for_queues_at_some_steps_gives_the_mean_over_all():
-    network, spec = corridor(0.2), {"signals": {"roads": "up", "cycle": 60, "green": [0, 30]}, "time_step": 1}
-    fields = counted(network, spec, np.arange(600.0, 1200))[0][:, :20]
+    spec = {"incidents": {"roads": "down", "start": 650, "end": 900, "capacity_scale": 0.2}, "time_step": 1}
+    fields = counted(corridor(0.3), spec, np.arange(600.0, 1200))[0][:, :20]
     expected = 50 * ((fields - 0.025) / (0.1 * (0.15 - 0.025))).clip(0, 1).sum(axis=1).mean()
-    assert counted(network, spec, [600, 1200])[2]["queue"]["up"][1200] == pytest.approx(expected, rel=0.02)
+    assert counted(corridor(0.3), spec, [600, 1200])[2]["queue"]["up"][1200] == pytest.approx(expected, rel=0.02)
 
 
 def vehicles_on(network, fields):

@@ -18,7 +18,7 @@ from sensi.traffic.godunov.packed import (
     Wiring,
 )
 from sensi.traffic.godunov.scheme import add
-from sensi.traffic.godunov.vector import Vector, broadcast, load, pick, store, zero_below
+from sensi.traffic.godunov.vector import Vector, broadcast, is_any_above_zero, load, pick, store, zero_below
 from sensi.traffic.quantities import CURVES, FLOW, FREE, FULL_QUEUE, PASSED, PRESENT, QUEUE, SPEED, SPENT
 
 _FLOW_ROUNDING, _TIME_ROUNDING = 1e-12, 1e-10  # of the counts since the start
@@ -52,6 +52,20 @@ def _curves_of(road: int, wiring: Wiring, diagrams: CellDiagrams, state: State) 
 
 
 @lean_inline
+def _queue_at_a_signal(road: int, flow: Vector, lost: Vector, diagrams: CellDiagrams) -> Vector:
+    """The mean cells up to the back of the queue, from the time that is `lost` in a unit of time; huge with no signal.
+
+    A queue of length L that passes a flow q loses L * jam * (1 - q / capacity). A wait of up to half the red time is
+    that of the queue that each cycle clears. Any more is that of one that stays, and passes all that the green allows.
+    """
+    red, free_share = load(diagrams.red, road), 1.0 - load(diagrams.green, road)
+    clearing = min(lost, flow * red * 0.5)
+    spare = max(1.0 - flow / load(diagrams.capacity, road), max(free_share, _NEARLY_ZERO))
+    cells = (clearing / spare + (lost - clearing) / max(free_share, _NEARLY_ZERO)) / load(diagrams.jam, road)
+    return cells + zero_below(load(diagrams.green, road), 1.0) / _NEARLY_ZERO
+
+
+@lean_inline
 def _write_traffic(
     output: int, elapsed: float, is_kept: bool, wiring: Wiring, diagrams: CellDiagrams, state: State, traffic: Floats
 ) -> None:
@@ -72,7 +86,11 @@ def _write_traffic(
         lost = newly_spent - max(free - load(state.earlier, row + FREE), 0.0)
         lost = zero_below(lost, spent * _TIME_ROUNDING + _NEARLY_ZERO)
         speed = (1.0 - lost / max(newly_spent, _NEARLY_ZERO)) * load(diagrams.free_speed, road) * length
-        queue = load(state.queued, road) * length
+        queue = load(state.queued, road)
+        if elapsed > 0 and is_any_above_zero(load(diagrams.red, road)):
+            # Such a queue is often shorter than the cell that it fills.
+            queue = min(queue, _queue_at_a_signal(road, flow, lost * per_time, diagrams))
+        queue = queue * length
         place = np.uint64(wiring.network_roads[road])
         for run in range(VECTOR_WIDTH):
             traffic[run, moment, FLOW, place] = pick(flow, run)

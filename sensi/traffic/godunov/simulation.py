@@ -15,7 +15,7 @@ from sensi.traffic.scenario.events import cell_capacities, diverted, open_shares
 from sensi.traffic.scenario.roads import Diagrams
 from sensi.traffic.scenario.rules import Step, applying
 from sensi.traffic.scenario.scenario import Scenario
-from sensi.traffic.scenario.signals import green_windows
+from sensi.traffic.scenario.signals import green_shares, green_windows
 from sensi.traffic.scenario.values import Runs
 from sensi.traffic.symptoms import LATE, NEAR_JAM, Census, Examination
 
@@ -132,7 +132,16 @@ class Simulation:
         wiring, parabolic = self._numbering.wiring, self._diagrams.parabolic
         free_speed, capacity, jam_density, wave_speed = (each[:, self._numbering.roads] for each in self._diagrams[:4])
         free_speed, jam = free_speed / wiring.cell_length, jam_density * wiring.cell_length
+        green, red = (
+            blank(len(self._runs), len(wiring.cell_length)) + 1.0,
+            blank(len(self._runs), len(wiring.cell_length)),
+        )
+        if self._marks.lit.size:
+            shares, cycles = green_shares(self._scenario.signals, self._runs, len(wiring.cell_length))
+            green, red = (pack(each[:, self._numbering.roads]) for each in (shares, (1 - shares) * cycles))
         return packed.CellDiagrams(
+            green=green,
+            red=red,
             free_speed=pack(free_speed),
             wave_speed=pack(wave_speed / wiring.cell_length),
             capacity=pack(capacity),

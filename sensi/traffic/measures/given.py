@@ -38,6 +38,8 @@ def given_value(
     is_moving = (distance > 0) & (speed[:, roads] > 0)
     spent = np.divide(distance, speed[:, roads], out=present, where=is_moving) * spans[:, None]
     free = spent * speed[:, roads] / free_speed[roads]
+    if measure.type == "delay":  # one road's haste makes up for no other's delay
+        free = np.minimum(free, spent)
     totals = Totals(spent[None], free[None], np.zeros((1, len(times), 0)), free_speed[None, roads], spans > 0)
     return value_of(measure, network, traffic[None], totals)[0]
 

@@ -1,7 +1,7 @@
 """A measure, read and checked against the network."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from itertools import groupby, pairwise
 from typing import Any, NamedTuple
 
@@ -50,6 +50,19 @@ def read_measures(specs: Mapping[str, Any], network: Network) -> tuple[Measure, 
                 raise InputError("a measure needs a name.")
             measures.append(_read(name, spec, network))
     return tuple(measures)
+
+
+def threshold_notes(specs: Mapping[str, Any], measures: Collection[Measure], network: Network) -> Iterator[str]:
+    """On those that may not be what was meant."""
+    units = {"speed": "m/s", "travel_time": "seconds"} if network.physical else {}
+    for name, kind, roads, _, _, threshold in (measure for measure in measures if measure.threshold is not None):
+        if kind in units and not dimension_of(specs[name]["threshold"]):
+            yield f"The threshold of “{name}” has no unit, so it is read as {threshold:g} {units[kind]}."
+        if kind == "queue" and threshold >= (length := network.roads["length"].iloc[roads].sum()):
+            yield (
+                f"No queue can exceed the threshold of “{name}”, as its roads are {length:,.6g}"
+                f"{' m' * network.physical} long. Lower it, or add the roads further back."
+            )
 
 
 def refuse_taken_names(measures: Collection[Measure], taken: Collection[str]) -> None:

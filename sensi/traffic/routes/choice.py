@@ -79,7 +79,7 @@ def look(
     for road in range(wiring.cell_length.size):
         diagram = diagram_of(diagrams, road, dt, marks.special[road])
         present = steps = all_bound = broadcast(0.0)
-        narrowest = diagram.capacity * load(drivers.green, road)
+        narrowest = diagram.capacity * load(diagrams.green, road)
         for cell in range(np.int64(wiring.cell_starts[road]), np.int64(wiring.cell_starts[road + 1])):
             present += load(state.vehicles, cell)
             if diagram.special:
@@ -89,7 +89,7 @@ def look(
         flow = max(narrowest, diagram.capacity * _LEAST_CAPACITY) / dt
         # Before any queue shows it, a signal or an incident costs the longer headway at which vehicles pass it.
         driving = free + steps / load(diagrams.free_speed, road) + (1.0 / flow - dt / diagram.capacity)
-        shared = max(driving + load(drivers.red_wait, road), present / flow)
+        shared = max(driving + load(diagrams.red, road) * (1.0 - load(diagrams.green, road)) * 0.5, present / flow)
         for turn in range(np.int64(wiring.turn_starts[road]), np.int64(wiring.turn_starts[road + 1])):
             all_bound += load(bound, turn)
         scale = present / max(all_bound, _NEARLY_ZERO)

@@ -54,8 +54,6 @@ class Drivers(NamedTuple):
     informed: Floats  # one row: the share of the drivers who are
     reaction: Floats  # one row: a time
     sharpness: Floats  # per option: 1 / the extra time at which nobody takes it
-    green: Floats  # per road: the share of the time for which its signal is green
-    red_wait: Floats  # per road: the mean wait for that
     closed: Floats  # per road and made-up road: 1 or 0
     other_share: Floats  # per turn, of the traffic with no destination
     other_demand: Floats  # per entry, of the same

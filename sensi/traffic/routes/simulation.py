@@ -20,7 +20,6 @@ from sensi.traffic.scenario.events import diverted, open_shares
 from sensi.traffic.scenario.roads import Diagrams
 from sensi.traffic.scenario.rules import Step
 from sensi.traffic.scenario.scenario import Scenario
-from sensi.traffic.scenario.signals import green_windows
 from sensi.traffic.scenario.values import Runs
 from sensi.traffic.symptoms import LATE, Examination
 
@@ -48,15 +47,7 @@ class RouteSimulation(Simulation):
         def by_run(values: Floats) -> Floats:
             return pack(np.broadcast_to(values, (count, values.shape[1])))
 
-        lit, (_, duration, cycle, absent) = green_windows(self._scenario.signals, self._runs, numbering.roads.size)
-        green, cycles = np.ones((2, count, numbering.roads.size))
-        green[:, lit], cycles[:, lit] = absent, 0.0
-        np.add.at(green.T, lit, (duration / cycle).T)
-        np.maximum.at(cycles.T, lit, (cycle * (duration > 0)).T)
-        green = green.clip(max=1)[:, numbering.roads]
         return Drivers(
-            green=pack(green),
-            red_wait=pack((1 - green) ** 2 * cycles[:, numbering.roads] / 2),
             trips=blank(count, graph.has_trips.size),
             informed=by_run(routing.informed.of(self._runs)),
             reaction=by_run(routing.reaction.of(self._runs)),

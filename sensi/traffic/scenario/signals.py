@@ -61,3 +61,13 @@ def green_windows(signals: Sequence[Signal], runs: Runs, roads: int) -> tuple[In
             lit.append(signal.roads)
             fields.append(np.array(np.broadcast_arrays(*columns)))
     return np.concatenate(lit), np.concatenate(fields, axis=2)
+
+
+def green_shares(signals: Sequence[Signal], runs: Runs, roads: int) -> tuple[Floats, Floats]:
+    """The share of the time for which each road is green, or 1 with no signal, and its cycle. Both (run, road)."""
+    lit, (_, duration, cycle, absent) = green_windows(signals, runs, roads)
+    green, cycles = np.ones((len(runs), roads)), np.zeros((len(runs), roads))
+    green[:, lit] = absent
+    np.add.at(green.T, lit, (duration / cycle).T)
+    np.maximum.at(cycles.T, lit, (cycle * (duration > 0)).T)
+    return green.clip(max=1), cycles
