@@ -3,7 +3,7 @@
 import hashlib
 import os
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from types import ModuleType
@@ -12,13 +12,13 @@ from typing import Any
 import numba
 
 
-def kernel(function: Callable[..., Any], inlining: ModuleType | None = None, **options: Any) -> Any:
+def kernel(function: Callable[..., Any], inlining: Sequence[ModuleType] = (), **options: Any) -> Any:
     """Compile an entry point on first use, and keep the machine code for later processes.
 
-    If it inlines code from another folder than its own, `inlining` is a module there.
+    If it inlines code or constants from other folders than its own, `inlining` has a module of each.
     """
     # numba watches only the kernel's own file, and would run stale code from other files after an upgrade.
-    files = filter(None, [function.__code__.co_filename, inlining and inlining.__file__])
+    files = [function.__code__.co_filename, *(module.__file__ for module in inlining)]
     source = b"".join(path.read_bytes() for file in files for path in sorted(Path(str(file)).parent.glob("*.py")))
     function.__qualname__ += f"_{hashlib.sha256(source).hexdigest()[:12]}"
     compile_ = partial(numba.njit, nogil=True, error_model="numpy", **options)

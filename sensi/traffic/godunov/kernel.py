@@ -4,12 +4,14 @@ A large network doesn't fit the processor's cache, so several steps cross it tog
 strips of roads. Traffic passes only between neighbouring strips, so each step can follow two strips behind the last.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from sensi.arrays import Floats
 from sensi.jit import lean_inline, lean_kernel
+from sensi.traffic import quantities
 from sensi.traffic.godunov.counts import count_queues, is_read, read_counts
 from sensi.traffic.godunov.packed import (
     DELAY,
@@ -122,7 +124,7 @@ def observe(output: int, wiring: Wiring, diagrams: CellDiagrams, state: State, f
             outputs[run, output, row] = state.totals[row, run]
 
 
-@lean_kernel
+@partial(lean_kernel, inlining=[quantities])
 def advance(
     step: int,
     stop: int,

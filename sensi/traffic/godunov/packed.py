@@ -52,8 +52,8 @@ class CellDiagrams(NamedTuple):
     bend: Floats  # 1 / jam for a parabola, 0 for straight sides
     peak: Floats  # jam / 2 for a parabola, infinite for straight sides
     crossing_time: Floats  # of the whole road, at free speed
-    green: Floats  # the share of the time for which its signal is, or 1
-    red: Floats  # the time in each cycle for which it is, or 0
+    green: Floats  # the share of the time for which its signal is green; 1 with no signal
+    red: Floats  # the time in each cycle for which it is red
 
 
 class Controls(NamedTuple):

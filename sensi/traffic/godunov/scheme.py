@@ -68,7 +68,7 @@ def cap_of(cell_capacity: Floats, cell: int, diagram: _StepDiagram, dt: float) -
 def receive(road: int, wiring: Wiring, controls: Controls, state: State, diagram: _StepDiagram, dt: float) -> None:
     """Put the vehicles that a road was sent in its first cell, and work out that cell's supply for this step.
 
-    supply = open share * min(side(jam - vehicles), cap)
+    That supply is its open share * min(side(jam - vehicles), cap).
     """
     first = np.int64(wiring.cell_starts[road])
     inflow = load(state.inflow, road)

@@ -98,7 +98,7 @@ def _leaving(node: int, time: float, ways: Ways, run: Conditions) -> float:
     return max(soonest, _cleared(run.columns[node], time, crossing, run))
 
 
-@partial(kernel, inlining=quantities)
+@partial(kernel, inlining=[quantities])
 def journey_times(departures: Floats, ways: Ways, run: Conditions) -> Floats:
     """The time of the quickest way for each departure, by A*; NaN where none ends within the run."""
     durations, end = np.full(departures.size, np.nan), run.times[-1] * (1 + _ROUNDING)

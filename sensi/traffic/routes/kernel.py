@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from sensi.arrays import Floats
 from sensi.jit import lean_inline, lean_kernel
+from sensi.traffic import quantities
 from sensi.traffic.godunov import scheme
 from sensi.traffic.godunov.counts import count_queues, is_read, read_counts
 from sensi.traffic.godunov.kernel import Tallies, account, observe, take
@@ -41,7 +42,7 @@ def _count_trips(step: int, dt: float, roads: int, state: State, mix: Mix, curve
     store(curves.given_up, step + 1, load(curves.given_up, step) + given_up + take(mix.flows, mixing.SENT_HOME))
 
 
-@partial(lean_kernel, inlining=scheme)
+@partial(lean_kernel, inlining=[scheme, quantities])
 def advance(
     first: int,
     stop: int,
