@@ -237,8 +237,8 @@ def value_of_information(
     >>> sensi.plot.value_of_information(sensi.open_result("bypass.zarr")).savefig("worth.png")
     """
     output = _output(result, output)
-    table, unit = result._answers.information(output), unit_of_output(result, output)
-    rows = table[table["time"] == result.times[_moment(result, output, time)]].dropna(subset="value")
+    rows = result._answers.information_at(output, _moment(result, output, time))
+    unit = unit_of_output(result, output)
     if not len(rows):
         raise InputError("this needs inputs that are drawn, as by a sobol design, and journeys that all end.")
     rows = rows.sort_values("value", ascending=False, kind="stable").head(_MOST_BARS + 1)

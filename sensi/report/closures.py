@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from sensi.models.factors import references
 from sensi.report.units import units_of
 from sensi.study.checks.traffic import NONE_CUT_OFF
 from sensi.study.result import Result
@@ -20,14 +19,16 @@ def closure_costs(result: Result, method: str | None = None) -> pd.DataFrame | N
 
     None unless the method is a sweep of time or delay, and each factor is a closure with one run.
     """
-    record = result.record
-    name, _, target = (method or "".join(record["methods"][:1])).partition(":")
+    name, _, target = (method or "".join(result.record["methods"][:1])).partition(":")
     if name != "sweep" or target not in _COSTS or "cut_off" not in result.outputs:
         return None
-    closing = {factor for _, factor in references(record["spec"]["model"].get("closures"))}
     runs, columns = np.nonzero(result.runs.astype(str).to_numpy() != result.runs.astype(str).to_numpy()[0])
     factors = result.runs.columns[columns]
-    if not len(factors) or not factors.is_unique or not {one.partition("[")[0] for one in factors} <= closing:
+    if (
+        not len(factors)
+        or not factors.is_unique
+        or not {one.partition("[")[0] for one in factors} <= result._closing_factors
+    ):
         return None
     last = {key: result.outputs[key].values[:, -1] for key in (target, "cut_off", "entered", "queue")}
     cut_off = last["cut_off"][runs] - last["cut_off"][0]

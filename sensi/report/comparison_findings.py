@@ -30,10 +30,8 @@ def ranked_options(result: Result) -> list[int]:
 
 def comparison_findings(result: Result) -> Iterator[str]:
     answers, output, (first, *others) = result._answers, result._answers.criterion, ranked_options(result)
-    moment, causes = (
-        answers.worst_moment(output, 0, first),
-        [unfairness(answers, output, one) for one in (first, *others)],
-    )
+    moment = answers.worst_moment(output, 0, first)
+    causes = [unfairness(answers, output, one) for one in (first, *others)]
     headline, *more = difference(result, output, first)
     if (against := checks_against(result, "leads")) and not causes[0]:
         headline += f" But it rests on what failed below: {', '.join(against).lower()}."
@@ -86,7 +84,7 @@ def _certainty(result: Result, output: str, option: int, moment: int) -> Iterato
 def _best_of_all(result: Result, output: str, moment: int) -> Iterator[str]:
     """Two options that both beat the base may still be hard to tell apart."""
     answers, futures = result._answers, result._answers.futures
-    values = futures.values(output)[np.add.outer(range(futures.scheme_count), futures.runs), moment]
+    values = futures.by_scheme(output, range(futures.scheme_count))[..., moment]
     if len(values) < 3 or not answers.sense(output) or not np.ptp(values, axis=0).max() > 0:
         return
     gains = answers.sense(output) * values
@@ -98,8 +96,7 @@ def _best_of_all(result: Result, output: str, moment: int) -> Iterator[str]:
 
 def _information(result: Result, output: str, moment: int) -> Iterator[str]:
     answers, unit, futures = result._answers, unit_of_output(result, output), result._answers.futures
-    table = answers.information(output)
-    rows = table[table["time"] == result.times[moment]].dropna(subset="value")
+    rows = answers.information_at(output, moment)
     changes = (futures.values(output, option)[futures.runs, moment] for option in range(1, futures.scheme_count))
     if not len(rows) or (not answers.sense(output) and futures.scheme_count > 2) or not any(map(np.any, changes)):
         return

@@ -25,7 +25,7 @@ def difference(result: Result, output: str, option: int) -> list[str]:
     if cause := unfairness(answers, output, option):
         return [f"“{name}” and “{base}” can't be compared by {subject_of(result, output)}: {cause}"]
     against = f" against “{base}”" * (output == answers.criterion)
-    depends = dependence(result, output, option, moment) * bool(against)
+    depends = dependence(result, output, option, moment) if against else ""
     return [
         f"“{name}” {_change(result, output, option, moment, against)}{depends}.",
         *_hidden(result, output, option, moment),
@@ -34,10 +34,8 @@ def difference(result: Result, output: str, option: int) -> list[str]:
 
 def _change(result: Result, output: str, option: int, moment: int, against: str) -> str:
     answers, futures, unit = result._answers, result._answers.futures, unit_beside_the_base(result, output, moment)
-    row, changes = (
-        answers.comparison_rows(output, option).iloc[moment],
-        futures.values(output, option)[futures.runs, moment],
-    )
+    row = answers.comparison_rows(output, option).iloc[moment]
+    changes = futures.values(output, option)[futures.runs, moment]
     change, subject = futures.typical(output, option)[moment], subject_of(result, output)
     where = against + f" ({when_of(result, output, moment)})" * (output in answers.measures)
     if np.abs(changes).max() <= unit.least:
@@ -46,13 +44,11 @@ def _change(result: Result, output: str, option: int, moment: int, against: str)
     usually = "on average" if result._design.is_drawn else "in the nominal run"
     if abs(change) <= unit.least or row.low < 0 < row.high:
         return f"makes no clear difference to {subject}{where} {usually}: it ranges {_either_way(result, row, unit)}"
-    verbs, size = (
-        ("adds", "raises", "lengthens") if change > 0 else ("saves", "lowers", "shortens"),
-        unit.text(abs(change)),
-    )
+    verbs = ("adds", "raises", "lengthens") if change > 0 else ("saves", "lowers", "shortens")
+    size = unit.text(abs(change))
     is_long = output in answers.measures and answers.measures[output].type in ("travel_time", "queue")
     text = f"{verbs[1 + is_long]} {subject} by {size}{where}"
-    if output in _TIME_SAVED and answers.is_traffic_model and unit.unit:
+    if output in _TIME_SAVED and result._is_traffic_model and unit.unit:
         text = f"{verbs[0]} {size}{_TIME_SAVED[output]}{where}"
     low, high = sorted(np.sign(change) * np.array([row.range_low, row.range_high]))
     if unit.number(low) == unit.number(high):

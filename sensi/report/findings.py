@@ -5,7 +5,6 @@ from itertools import pairwise, product
 
 import pandas as pd
 
-from sensi.models.factors import references
 from sensi.models.lwr import NO_ROUTES
 from sensi.report.closures import closure_costs, closure_findings
 from sensi.report.comparison_findings import comparison_findings
@@ -46,8 +45,7 @@ def answer_findings(result: Result) -> list[str]:
 
 def _without_routes(result: Result, factor: str | None = None) -> list[str]:
     """The warning that drivers have no destinations, if closures vary; or with a `factor`, if it closes roads."""
-    model = result.record["spec"]["model"]
-    closing = {name for _, name in references(model.get("closures"))}
+    closing = result._closing_factors
     return [NO_ROUTES] * (NO_ROUTES in result.notes and (factor in closing if factor else bool(closing)))
 
 
@@ -79,14 +77,15 @@ def sensitivity_findings(result: Result) -> list[str]:
 
 def _answer_indices(result: Result) -> list[pd.DataFrame]:
     """An input that moves little traffic may still decide a measure, or the choice of scheme."""
-    answers, tables = result._answers, []
+    if not result.overall["statistic"].isin(TOTAL_STATISTICS).any():
+        return []
+    answers, tables, is_total = result._answers, [], result._design.type == "sobol"
     outputs = [*answers.measures, *([answers.criterion] if result._schemes else [])]
     for output, option in product(dict.fromkeys(outputs), range(answers.futures.scheme_count)):
         table = answers.indices(output, option).assign(method=output)
         # Without a total index for it, no input can be called harmless.
-        is_total = result._design.type == "sobol"
         tables.append(table if is_total else table.assign(statistic="ST", high=1.0))
-    return tables if result.overall["statistic"].isin(TOTAL_STATISTICS).any() else []
+    return tables
 
 
 def _subject(result: Result, method: str | None = None) -> str:
@@ -188,7 +187,7 @@ def _largest_changes(result: Result, ranking: pd.DataFrame) -> Iterator[str]:
 def _time_spent(result: Result) -> Iterator[str]:
     """Which way each named scenario moves it. Trips that are cut off would count as a gain."""
     runs, outputs = result.record["scenarios"], result.outputs
-    if not runs or not result._answers.is_traffic_model or ("cut_off" in outputs and outputs["cut_off"].any()):
+    if not runs or not result._is_traffic_model or ("cut_off" in outputs and outputs["cut_off"].any()):
         return
     hours, unit = outputs["vehicle_hours"].values[:, -1], unit_of_output(result, "vehicle_hours")
     changes = pd.Series({name: hours[run] - hours[0] for name, run in runs.items()}).dropna().sort_values()

@@ -106,7 +106,7 @@ def _cleared_times(result: Result, method: str | None) -> list[float]:
     rows = ranked(result, method)
     target = rows["method"].iloc[0].partition(":")[2]
     model = result.record["spec"]["model"]
-    if model["type"] != "lwr" or model.get("trips") is None or model.get("initial") or target in result.outputs:
+    if not result._is_traffic_model or model.get("trips") is None or model.get("initial") or target in result.outputs:
         return []
     present = (result.outputs["entered"] - result.outputs["throughput"]).mean("run").values
     if result._warm_up:  # then those totals lack the vehicles that were there when it ended

@@ -7,6 +7,7 @@ import numpy as np
 
 from sensi.arrays import Floats
 from sensi.report.routes import nominal_runs
+from sensi.sensitivity.methods.bootstrap import ratio
 from sensi.study.result import Result
 from sensi.study.tasks.maps import QUEUE_METRES, QUEUE_SHARE
 from sensi.wording import percent
@@ -46,7 +47,7 @@ def _layers(result: Result) -> Iterator[Layer]:
     text = f"Distance driven over time spent; dark is slow. {usual}"
     yield Layer("speed", 0, "Speed", *per_km, text, np.where(is_empty, np.nan, nominal["speed"].values), "falling")
     text = f"A signal's red time is taken off the capacity. {usual}"
-    share = np.divide(flow, result._capacity, out=np.full_like(flow, np.nan), where=result._capacity > 0)
+    share = ratio(flow, result._capacity)
     yield Layer("flow_over_capacity", 0, "Flow over capacity", "%", 100.0, text, share, top=100.0)
     text = f"The length of each road that is congested. {usual}"
     yield Layer("queue", 0, "Queue length", "m" * result.network.physical, 1.0, text, nominal["queue"].values)
@@ -61,7 +62,7 @@ def _layers(result: Result) -> Iterator[Layer]:
         ("speed", "speed", per_km),
         ("queue_chance", "chance of a queue", ("%", 100.0)),
     )
-    for option in range(1, len(schemes.codes)) if schemes else ():
+    for option in range(1, result._scheme_count):
         assert schemes
         for key, noun, unit in changes:
             text = f"The mean change in the {noun} with “{schemes.title(option)}”, against “{schemes.title(0)}”."

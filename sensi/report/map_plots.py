@@ -18,7 +18,7 @@ from sensi.network.network import Network
 from sensi.report.answer_plots import option_place
 from sensi.report.closures import cutting_off
 from sensi.report.distance_plots import run_name, run_number
-from sensi.report.figures import COLOURS, GREY, RAMP, RAMPS, colour_bar, frame, legend
+from sensi.report.figures import COLOURS, GREY, INK, RAMP, RAMPS, colour_bar, frame, legend
 from sensi.report.index_plots import ranked, statistic_label
 from sensi.report.layers import Shading, road_widths, top_of, traffic_layers
 from sensi.report.routes import stored_field
@@ -28,7 +28,7 @@ from sensi.transport.plan import transport_plan
 
 _MAP_POINTS = 220  # about the width of a map, in typographic points
 _MOST_ARROWS = 60
-_ARROW = {"arrowstyle": "-|>", "color": "#1B2733", "connectionstyle": "arc3,rad=0.25", "shrinkA": 0, "shrinkB": 0}
+_ARROW = {"arrowstyle": "-|>", "color": INK, "connectionstyle": "arc3,rad=0.25", "shrinkA": 0, "shrinkB": 0}
 _LAYERS = {"nominal": "nominal", "spread": "standard deviation of"}
 
 
@@ -169,19 +169,19 @@ def road_map(
     """
     moment, units, maps = time_place(result, time), units_of(result), result.maps
     factors, places = maps["factor"].values.tolist(), (0, option_place(result, option) if result._schemes else 0)
-    traffic = {one.key: one for one in traffic_layers(result) if one.option in places}
     shading: Shading = "rising"
     top, heading = None, units.when(result.times[moment])
     if layer in factors:
         values, title = maps["effect"].sel(factor=layer).values, f"mean change from {layer} (vehicles)"
     elif layer in _LAYERS:
         values, title = maps[layer].values * units.density_scale, f"{_LAYERS[layer]} density ({units.density})"
-    elif found := traffic.get(layer):
+    else:
+        traffic = {one.key: one for one in traffic_layers(result) if one.option in places}
+        if not (found := traffic.get(layer)):
+            raise InputError(f"there is no layer '{layer}'. {did_you_mean(layer, [*_LAYERS, *traffic, *factors])}")
         values, shading, top = found.values * found.scale, found.shading, found.top
         title = found.name.partition(":")[0].lower() + f" ({found.unit})" * bool(found.unit)
         heading = f"{result._schemes.title(found.option)}, {heading}" if result._schemes else heading
-    else:
-        raise InputError(f"there is no layer '{layer}'. {did_you_mean(layer, [*_LAYERS, *traffic, *factors])}")
     canvas = _Canvas(result.network, ax, heading, road_widths(result, shading))
     canvas.layer(values[moment], title, shading, top or top_of(values[moment]))
     return canvas.figure
@@ -237,8 +237,8 @@ def ranking_map(result: Result, method: str | None = None, *, ax: Axes | None = 
                 key = Line2D([], [], color=GREY, lw=4 * (count - index) - 2)
             else:
                 shape = Path.wedge(90 + 360 * index / count, 90 + 360 * (index + 1) / count) if count > 1 else "o"
-                drawn = canvas.dots(at, 60 * min(count, 2), c=own, marker=shape, edgecolors="#1B2733", lw=0.5, **scale)
-                key = Line2D([], [], color=GREY, ls="", marker=shape, ms=11, mec="#1B2733")
+                drawn = canvas.dots(at, 60 * min(count, 2), c=own, marker=shape, edgecolors=INK, lw=0.5, **scale)
+                key = Line2D([], [], color=GREY, ls="", marker=shape, ms=11, mec=INK)
             keys |= {f"{family} ({kind})": key} if count > 1 else {}
     if cut := [canvas.lines[at] for name, at in _placed_factors(result, "roads").items() if name in cutting]:
         canvas.draw(cut, colors=COLOURS[5], linewidths=canvas.width)

@@ -48,8 +48,7 @@ def of_the_comparison(result: Result) -> Iterator[Picture]:
         caption = f"A longer bar does more to decide the difference with “{name}”."
         figure = plot.comparison_ranking(result, output, time, option=label)
         yield picture("What the difference depends on", caption, figure)
-    worth = answers.information(output)
-    if not any(causes) and (worth["value"][worth["time"] == time] > 0).any():
+    if not any(causes) and (answers.information_at(output, moment)["value"] > 0).any():
         caption = "An input is worth knowing only if it might change the choice."
         yield picture("What is worth knowing first", caption, plot.value_of_information(result, output, time))
 
@@ -57,7 +56,7 @@ def of_the_comparison(result: Result) -> Iterator[Picture]:
 def of_the_measures(result: Result) -> Iterator[Picture]:
     """Each with its findings, unless the page opens with those."""
     for place, measure in enumerate(result._measures[:_PLOTTED_MEASURES]):
-        said = measure_findings(result, measure) * (bool(result._schemes) or place >= LEADING_MEASURES)
+        said = measure_findings(result, measure) if result._schemes or place >= LEADING_MEASURES else []
         said += ["It is blank where journeys don't end within the run."] * (measure.type == "travel_time")
         yield picture(measure.name, " ".join(said), plot.fan_chart(result, measure.name))
 

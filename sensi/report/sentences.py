@@ -52,7 +52,7 @@ def subject_of(result: Result, output: str) -> str:
     """Such as "the queue “bridge”"."""
     if measure := result._answers.measures.get(output):
         return f"the {'journey' if measure.type == 'travel_time' else measure.type} “{output}”"
-    return f"the {unit_of_output(result, output).title}" if result._answers.is_traffic_model else f"“{output}”"
+    return f"the {unit_of_output(result, output).title}" if result._is_traffic_model else f"“{output}”"
 
 
 def when_of(result: Result, output: str, moment: int) -> str:
@@ -61,7 +61,7 @@ def when_of(result: Result, output: str, moment: int) -> str:
     when, begin = units.when(times[moment]), max([0.0, *times[:moment]])
     begin = result._warm_up if begin < result._warm_up < times[moment] else begin
     if measure is None or measure.type == "delay":
-        is_counted = result._warm_up and (measure or result._answers.is_traffic_model)
+        is_counted = result._warm_up and (measure or result._is_traffic_model)
         return f"from {units.when(result._warm_up)} to {when}" if is_counted else f"by {when}"
     if measure.type == "travel_time":
         return f"setting out at {when}"

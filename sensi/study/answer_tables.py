@@ -62,7 +62,7 @@ def measure_summary(answers: Answers) -> tuple[str, pd.DataFrame]:
 def compared_outputs(answers: Answers) -> Iterator[str]:
     """The criterion, the measures, and the model's own outputs that differ between the schemes."""
     futures, own = answers.futures, [str(name) for name in answers.result.outputs]
-    own = [name for name in _LEADING if name in own] if answers.is_traffic_model else own
+    own = [name for name in _LEADING if name in own] if answers.result._is_traffic_model else own
     for name in dict.fromkeys([answers.criterion, *answers.measures, *own]):
         changes = (futures.values(name, option)[futures.runs, -1] for option in range(1, futures.scheme_count))
         if name == answers.criterion or name in answers.measures or any(change.any() for change in changes):

@@ -15,6 +15,7 @@ from sensi.study.futures import Futures
 from sensi.study.schemes import Schemes
 from sensi.study.stored import Stored
 from sensi.traffic.measures.read import Measure
+from sensi.traffic.symptoms import SYMPTOMS, WHOLE
 
 # 1 where more is better, and -1 where less is.
 _OUTPUT_SENSES = dict.fromkeys(("vehicle_hours", "delay", "queue", "cut_off", "trip_time"), -1)
@@ -27,7 +28,6 @@ class Answers:
     def __init__(self, result: Stored) -> None:
         self.result, self.futures = result, Futures(result)
         self.measures = {measure.name: measure for measure in result._measures}
-        self.is_traffic_model = result._record.spec["model"]["type"] == "lwr"
         self.indices = cache(self.futures.indices)
         self.information = cache(self._information)
 
@@ -47,13 +47,19 @@ class Answers:
         """By output time."""
         return (self.result.times <= self.result._warm_up) & (self.result._warm_up > 0)
 
+    @cached_property
+    def vehicles_left(self) -> Floats:
+        """By run of the built-in model, those on the roads or queued outside at the end."""
+        on_the_roads = self.result._contents.array("symptoms", SYMPTOMS.index("jammed"))[:, WHOLE]
+        return on_the_roads + self.futures.values("queue")[:, -1]
+
     def sense(self, output: str) -> int:
         """1 if more of an output is better, -1 if less is, and 0 if that isn't known."""
         if self.result._schemes and output in self.schemes.higher_is_better:
             return 1
         if output in self.measures:
             return _MEASURE_SENSES[self.measures[output].type]
-        sense = _OUTPUT_SENSES.get(output, 0) * self.is_traffic_model
+        sense = _OUTPUT_SENSES.get(output, 0) * self.result._is_traffic_model
         return 0 if sense > 0 and self.result._warm_up else sense  # a good scheme gets more done in the warm-up
 
     def worst_moment(self, output: str, *schemes: int) -> int:
@@ -63,7 +69,7 @@ class Answers:
         """
         if output not in self.measures or self.measures[output].type == "delay":
             return len(self.result.times) - 1
-        values = self.futures.values(output)[np.add.outer(schemes, self.futures.runs)]
+        values = self.futures.by_scheme(output, schemes)
         missing = np.isnan(values).mean(axis=(0, 1))
         size = (np.nan_to_num(values).mean(axis=1) * (-1 if self.measures[output].type == "speed" else 1)).max(axis=0)
         size = np.round(size / (np.abs(size).max() or 1), 9)
@@ -170,6 +176,11 @@ class Answers:
         ]
         table = pd.concat(frames, ignore_index=True)
         return table[["option", "output", *table.columns[:-2]]]
+
+    def information_at(self, output: str, moment: int) -> pd.DataFrame:
+        """The rows of one output time that have a value."""
+        table = self.information(output)
+        return table[table["time"] == self.result.times[moment]].dropna(subset="value")
 
     def _information(self, output: str) -> pd.DataFrame:
         """Where it isn't known which way is better, less is. With two schemes that makes no difference."""

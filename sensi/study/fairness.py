@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from sensi.models.factors import references
 from sensi.study.answers import Answers
 from sensi.study.checks.traffic import NONE_CUT_OFF
-from sensi.traffic.symptoms import SYMPTOMS, WHOLE
 from sensi.wording import amount, counted
 
 _TIME_TOTALS = ("vehicle_hours", "delay")
@@ -36,14 +34,14 @@ def _failed_runs(answers: Answers, output: str, option: int) -> str:
 
 def _cut_off_trips(answers: Answers, output: str, option: int) -> str:
     result, futures = answers.result, answers.futures
-    if not answers.is_traffic_model or "cut_off" not in result.outputs or output == "cut_off":
+    if not result._is_traffic_model or "cut_off" not in result.outputs or output == "cut_off":
         return ""
-    trips, made = (futures.values(name)[np.add.outer([0, option], futures.runs), -1] for name in ("cut_off", "entered"))
+    trips, made = (futures.by_scheme(name, [0, option])[..., -1] for name in ("cut_off", "entered"))
     least, advice = NONE_CUT_OFF * (made + trips).max(), "Trips that aren't made take no time. Give them a way."
     if np.abs(change := trips[1] - trips[0]).max() > least:
         worse, other = map(answers.schemes.title, (option, 0) if change.mean() > 0 else (0, option))
         return f"“{worse}” leaves {amount(abs(change.mean()))} more trips with no way than “{other}” does. {advice}"
-    closes = answers.schemes.factor in {name for _, name in references(result._record.spec["model"].get("closures"))}
+    closes = answers.schemes.factor in result._closing_factors
     if trips.max() > least and closes and "Trips with no way" not in {doubt.name for doubt in result._doubts}:
         return f"each leaves {amount(trips.mean())} trips with no way, which may not be the same ones. {advice}"
     return ""
@@ -65,15 +63,12 @@ def _unfinished_journeys(answers: Answers, output: str, option: int) -> str:
 def _traffic_left_over(answers: Answers, output: str, option: int) -> str:
     """If those who are still on their way could use up the saving in as long again."""
     result, futures = answers.result, answers.futures
-    if not answers.is_traffic_model or output not in _TIME_TOTALS:
+    if not result._is_traffic_model or output not in _TIME_TOTALS:
         return ""
     best, other = _seemingly_best(answers, output, option)
-    on_the_roads = result._contents.array("symptoms", SYMPTOMS.index("jammed"))[:, WHOLE]
-    left, hours = on_the_roads + futures.values("queue")[:, -1], futures.values("vehicle_hours")[:, -1]
-    more, saved = (
-        (left[futures.runs + best] - left[futures.runs + other]).mean(),
-        (hours[futures.runs + other] - hours[futures.runs + best]).mean(),
-    )
+    left, hours = answers.vehicles_left, futures.values("vehicle_hours")[:, -1]
+    more = (left[futures.runs + best] - left[futures.runs + other]).mean()
+    saved = (hours[futures.runs + other] - hours[futures.runs + best]).mean()
     period = (result.times[-1] - result._warm_up) / (3600 if result.network.physical else 1)
     if not 1e-6 * hours[futures.runs].mean() < saved < more * period:
         return ""

@@ -1,5 +1,6 @@
 """The runs that stand for the futures of a stored study, and which inputs decide a number over them."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -57,6 +58,10 @@ class Futures:
             return values
         change = np.roll(values, -option, axis=0) - values
         return np.where(np.abs(change) <= _ROUNDING * np.abs(values), 0.0, change)
+
+    def by_scheme(self, output: str, places: Sequence[int]) -> Floats:
+        """(scheme, future, time) an output under the schemes at these places."""
+        return self.values(output)[np.add.outer(places, self.runs)]
 
     def typical(self, output: str, option: int = 0, place: int = 0) -> Floats:
         """(time,) the mean of `values` under the scheme at `place`; for sweeps and scenarios, the nominal run's."""

@@ -52,7 +52,7 @@ class OutputUnit(NamedTuple):
 
 def unit_of_output(result: Stored, output: str) -> OutputUnit:
     kind = next((measure.type for measure in result._measures if measure.name == output), None)
-    is_known = kind is None and result._record.spec["model"]["type"] == "lwr"
+    is_known = kind is None and result._is_traffic_model
     title, unit = _OF_THE_MODEL.get(output, (output, "")) if is_known else (output, "")
     if not result.network.physical:
         return OutputUnit(title, 1.0, "")

@@ -25,7 +25,7 @@ from sensi.sensitivity.factors import Factor
 from sensi.store.tables import OBSERVED_RUN
 from sensi.study.notation import read_start, with_elapsed_times, with_ids_as_written
 from sensi.study.observed import Observed, read_observed
-from sensi.study.schemes import Schemes, check_outputs, drawn_factors, read_schemes, under_each
+from sensi.study.schemes import Schemes, check_outputs, drawn_factors, read_schemes, scheme_count, under_each
 from sensi.study.spec import Distance, Spec, build_network, build_times, build_warm_up
 from sensi.traffic.measures.read import read_measures, threshold_notes
 from sensi.traffic.quantities import QUANTITIES
@@ -167,7 +167,7 @@ def prepare(data: Mapping[str, Any], folder: Path) -> Prepared:
         distance=spec.distance,
         transport=transport,
         observed=observed,
-        kept_runs=spec.store.kept_runs and max(spec.store.kept_runs, len(schemes.codes) if schemes else 1),
+        kept_runs=spec.store.kept_runs and max(spec.store.kept_runs, scheme_count(schemes)),
         notes=(
             *model.notes,
             *threshold_notes(spec.measures or {}, measures, network),

@@ -90,6 +90,11 @@ def check_outputs(schemes: Schemes, outputs: Sequence[str]) -> None:
             raise InputError(f"no output or measure is named '{name}'. {did_you_mean(name, outputs)}", key)
 
 
+def scheme_count(schemes: Schemes | None) -> int:
+    """The runs for each row of the design."""
+    return len(schemes.codes) if schemes else 1
+
+
 def drawn_factors(factors: Factors, schemes: Schemes | None) -> dict[str, Any]:
     """Those that the design varies."""
     return {name: law for name, law in factors.items() if not schemes or name != schemes.factor}

@@ -11,6 +11,7 @@ from sensi.arrays import Floats, Ints
 from sensi.errors import InputError, StudyError, did_you_mean
 from sensi.inputs.clock import Period, Start
 from sensi.inputs.schema import parse_typed
+from sensi.models.factors import references
 from sensi.network.network import Network
 from sensi.network.record import from_record
 from sensi.sensitivity.analysis import LEADING_STATISTIC, Estimate
@@ -25,7 +26,7 @@ from sensi.store.maps import read_maps, read_traffic_maps
 from sensi.store.record import FINER, FINER_PATH
 from sensi.store.tables import OBSERVED_RUN, read_tables
 from sensi.study.checks.check import FIXING, Check
-from sensi.study.schemes import Schemes, drawn_factors, read_schemes
+from sensi.study.schemes import Schemes, drawn_factors, read_schemes, scheme_count
 from sensi.traffic.measures.read import Measure
 from sensi.traffic.quantities import QUANTITIES
 
@@ -97,7 +98,7 @@ class Stored:
         """
         if "traffic" not in self._store.list() or (self.complete and not self._has_traffic):
             cause = "An earlier version of Sensi simulated it: use a new store"
-            if self._record.spec["model"]["type"] != "lwr":
+            if not self._is_traffic_model:
                 cause = "Let the model give 'flow', 'speed' and 'queue' beside 'density', each as (time, road)"
             raise InputError(f"this study has no flows, speeds or queues. {cause}.")
         labels = {"quantity": list(QUANTITIES), "road": self.network.roads.index.to_numpy()}
@@ -282,6 +283,16 @@ class Stored:
     def _warm_up(self) -> float:
         return self._document("nominal", {"warm_up": 0.0})["warm_up"]
 
+    @property
+    def _is_traffic_model(self) -> bool:
+        """The built-in one."""
+        return self._record.spec["model"]["type"] == "lwr"
+
+    @cached_property
+    def _closing_factors(self) -> set[str]:
+        """Those that the closures use."""
+        return {name for _, name in references(self._record.spec["model"].get("closures"))}
+
     @cached_property
     def _has_traffic(self) -> bool:
         return bool(self._contents.runs_done("traffic").any())
@@ -292,7 +303,7 @@ class Stored:
 
     @property
     def _scheme_count(self) -> int:
-        return len(self._schemes.codes) if self._schemes else 1
+        return scheme_count(self._schemes)
 
     @cached_property
     def _drawn_factors(self) -> dict[str, Factor]:

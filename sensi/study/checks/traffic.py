@@ -95,7 +95,7 @@ _MANY_TRAPPED = 5  # vehicles, however large the network
 
 
 def traffic_checks(result: Stored) -> Iterator[Check]:
-    if result._record.spec["model"]["type"] != "lwr":
+    if not result._is_traffic_model:
         return
     network, contents = result.network, result._contents
     last = dict(zip(result._record.outputs, contents.array("outputs", -1).T, strict=True))
@@ -129,7 +129,7 @@ def uncounted_queue(result: Stored) -> float:
     """The longest queue outside, if no total index of this study would notice it. It is in no field."""
     totals = result.overall[result.overall["statistic"].isin(TOTAL_STATISTICS)]
     targets = {method.partition(":")[2] for method in totals["method"]}
-    if result._record.spec["model"]["type"] != "lwr" or targets.intersection(_QUEUE_OUTPUTS):
+    if not result._is_traffic_model or targets.intersection(_QUEUE_OUTPUTS):
         return 0.0
     outputs = Outputs(result._contents)
     queue = outputs["queue"]

@@ -19,6 +19,7 @@ from sensi.sensitivity.methods.bootstrap import ratio
 from sensi.store.maps import SUMS_FOLDER, Maps
 from sensi.store.tables import read_archive, write_archive
 from sensi.study.prepare import Prepared
+from sensi.study.schemes import scheme_count
 from sensi.study.tasks.blocks import Block
 from sensi.study.tasks.job import Job
 from sensi.traffic.quantities import QUANTITIES, QUEUE
@@ -67,7 +68,7 @@ def mapped_at_once(study: Prepared) -> list[str]:
 def terms_for(job: Job, factors: Collection[str]) -> Terms:
     """Those of the nominal run, of the spread, of these factors' effects, and of each scheme's traffic."""
     sample, rows, terms = job.study.sample, job.tables.run_rows, Terms({(NOMINAL, 0, 0): 1})
-    schemes = len(job.study.schemes.codes) if job.study.schemes else 1
+    schemes = scheme_count(job.study.schemes)
     draws = sample.draws() if len(sample.draws()) else np.arange(0, len(rows), schemes)
     pairs = {kind: pairs for kind, (name, pairs) in enumerate(sample.redrawn().items()) if name in factors}
     pairs |= {TRAFFIC - place: np.column_stack([draws + place, draws]) for place in range(schemes)}
@@ -144,7 +145,7 @@ def join_sums(job: Job) -> None:
 
 def traffic_maps_from(job: Job, sums: Sums) -> tuple[Floats, Floats] | None:
     """The chance of a queue (time, road), and each option's mean changes (option, quantity, time, road)."""
-    kinds = range(TRAFFIC, TRAFFIC - (len(job.study.schemes.codes) if job.study.schemes else 1), -1)
+    kinds = range(TRAFFIC, TRAFFIC - scheme_count(job.study.schemes), -1)
     if not all(kind in sums.arrays for kind in kinds) or not any(sums.arrays[kind][1].any() for kind in kinds):
         return None
     [chance], *changes = (ratio(*sums.arrays[kind]) for kind in kinds)
