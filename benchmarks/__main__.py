@@ -7,6 +7,7 @@ NAMES = [
     "distance",
     "simulation",
     "routes",
+    "calibration",
     "whole_study",
     "efficiency",
     "start_up",

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
         Weibull,
         factors_from_salib,
     )
+    from sensi.study.advise import advise
     from sensi.study.analyze import analyze
     from sensi.study.result import Result, open_result
     from sensi.study.study import Study
@@ -54,6 +55,7 @@ _NAMES = {
     "sensitivity.designs.table": "Table",
     "sensitivity.factors": "Choice Integer LogNormal LogUniform Normal Triangular TruncatedNormal Uniform "
     "Weibull factors_from_salib",
+    "study.advise": "advise",
     "study.analyze": "analyze",
     "models.lwr": "LWR",
     "study.result": "Result open_result",
@@ -66,8 +68,8 @@ _HOMES = {name: f"sensi.{module}" for module, names in _NAMES.items() for name i
 __all__ = [
     "LWR", "Choice", "Fast", "InputError", "Integer", "Latin", "LogNormal", "LogUniform", "Morris", "Network",
     "Normal", "RbdFast", "Result", "Scenarios", "Sobol", "Study", "StudyError", "Sweep", "Table", "Triangular",
-    "TruncatedNormal", "Uniform", "Weibull", "__version__", "analyze", "export_tables", "factors_from_salib",
-    "open_result", "plot", "read_network", "transport_plan", "wasserstein", "write_report",
+    "TruncatedNormal", "Uniform", "Weibull", "__version__", "advise", "analyze", "export_tables",
+    "factors_from_salib", "open_result", "plot", "read_network", "transport_plan", "wasserstein", "write_report",
 ]  # fmt: skip
 
 

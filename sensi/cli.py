@@ -129,6 +129,41 @@ def analyze(
 
 
 @app.command()
+def advise(
+    store: StoreUrl,
+    count: Annotated[int, _option("--count", "N", "How many detectors; 3 by default.")] = 3,
+    measure: Annotated[
+        str | None, _option("--measure", "NAME", "Narrow this measure or output, not all traffic.")
+    ] = None,
+    errors: Annotated[
+        list[str] | None, _option("--error", "QUANTITY=SIZE", "Of a reading: flow=60veh/h, speed=10%.")
+    ] = None,
+    draw: Annotated[Path | None, _option("--draw", "PICTURE", "Where the map goes; beside STORE by default.")] = None,
+) -> None:
+    """Say which detectors would most narrow the forecast, and draw them on the map."""
+    from sensi.report import plot
+    from sensi.report.figures import save_figure
+    from sensi.report.fit_findings import advice_table
+    from sensi.study.advise import advise as best
+    from sensi.study.result import Result
+    from sensi.study.settings import parse_settings
+    from sensi.study.summary import aligned
+    from sensi.wording import paragraph
+
+    detectors = best(result := Result(store), count, measure=measure, error=parse_settings(errors or [], "--error"))
+    print(
+        f"The detectors that would most narrow {f'“{measure}”' if measure else 'the forecast'}. Each figure includes those above."
+    )
+    print(aligned(advice_table(result, detectors)))
+    if failed := [check.name.lower() for check in result._checks if check.failed]:
+        print(
+            paragraph(f"This rests on the study's runs, which failed some checks: {', '.join(failed)}. See its report.")
+        )
+    save_figure(plot.advice(result, detectors), draw := draw or _beside(result, "-advice.png"))
+    print(f"Map: {draw}")
+
+
+@app.command()
 def report(
     store: StoreUrl, out: Annotated[Path | None, _option("--out", "FILE", "Beside STORE by default.")] = None
 ) -> None:
@@ -176,14 +211,19 @@ def network(
 
 @app.command()
 def init(
-    file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="A network; a small grid by default.")] = None,
+    file: Annotated[
+        Path | None,
+        typer.Argument(metavar="[FILE]", help="A network, or a corridor's detectors; a small grid by default."),
+    ] = None,
     out: Annotated[Path, _option("--out", "SPEC", "study.yaml by default.")] = Path("study.yaml"),
     settings: ReadSettings = None,
 ) -> None:
     """Write a commented starter study that runs as it is."""
     from sensi.study.starter import write_starter
+    from sensi.wording import paragraph
 
-    write_starter(out, file, _parsed(settings))
+    for remark in write_starter(out, file, _parsed(settings)):
+        print(paragraph(remark))
     print(f"Wrote {out}. Next: sensi run {shlex.quote(str(out))}")
 
 

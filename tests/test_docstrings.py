@@ -1,7 +1,7 @@
 """Every public name says what it is, lists its arguments, and has an example that runs.
 
 An example runs in a folder of its own, with `sensi` imported. The folder holds `studies/`, and the stores that
-`sensi run` makes of quickstart.yaml, closures.yaml and town/bypass.yaml there.
+`sensi run` makes of quickstart.yaml, closures.yaml and town/bypass.yaml there, and of the example corridor.
 """
 
 import doctest
@@ -14,6 +14,7 @@ import pytest
 from pydantic import BaseModel
 
 import sensi
+from sensi.study.starter import write_starter
 from tests.needs import ROOT
 
 
@@ -80,6 +81,9 @@ def folder(tmp_path_factory, client):
     }.items():
         study = sensi.Study.from_file(folder / f"studies/{name}.yaml", smaller)
         study.run(folder / f"{name.rpartition('/')[2]}.zarr", client=client, progress=False)
+    write_starter(folder / "corridor.yaml", folder / "studies/corridor/detectors.csv", {})
+    corridor = sensi.Study.from_file(folder / "corridor.yaml", {"design.samples": 32, "design.rounds": 1})
+    corridor.run(folder / "corridor.zarr", client=client, progress=False)
     return folder
 
 

@@ -14,7 +14,7 @@ LAYERS = [
     ["wording", "jit"],
     ["inputs"],
     ["network"],
-    ["traffic", "transport", "sensitivity"],
+    ["traffic", "transport", "sensitivity", "calibration"],
     ["models"],
     ["store"],
     ["cluster"],

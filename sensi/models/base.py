@@ -1,7 +1,7 @@
 """What a study needs from a model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
@@ -20,6 +20,7 @@ from sensi.models.sources import SourceFile
 from sensi.network.network import Network
 from sensi.traffic.measures.given import NEEDED, given_value
 from sensi.traffic.measures.read import Measure, refuse_taken_names
+from sensi.traffic.measures.readings import DENSITY, READ, Sites, given_readings
 from sensi.traffic.quantities import QUANTITIES
 from sensi.transport.metrics import METRICS
 
@@ -56,6 +57,7 @@ class Setting:
     start: Start | None = None
     measures: tuple[Measure, ...] = ()
     warm_up: float = 0.0
+    sites: Sites | None = None  # of the measurements
 
 
 class Model(ABC):
@@ -63,8 +65,9 @@ class Model(ABC):
 
     `arrays` declares them, and the store, the forecast and the result follow from it. Every model gives `fields`
     (time, cell), `traffic` (time, quantity, road), which is NaN where it isn't known, and `outputs` (time, output), of
-    which the last are the `measures`. An array or an output may be added in a later version, and is then NaN for runs
-    that were stored without it. The dimensions of any other array must stay as they are.
+    which the last are the `measures`. With `sites`, it gives their readings too. An array or an output may be added in
+    a later version, and is then NaN for runs that were stored without it. The dimensions of any other array must stay
+    as they are.
     """
 
     identity: Any  # JSON that differs whenever the model does
@@ -91,6 +94,7 @@ class Model(ABC):
         times: Floats,
         outputs: tuple[str, ...],
         measures: tuple[Measure, ...] = (),
+        sites: Sites | None = None,
         **others: Dimensions,
     ) -> None:
         with under("measures"):
@@ -103,6 +107,9 @@ class Model(ABC):
             "outputs": {"time": len(times), "output": self.outputs},
             **others,
         }
+        self.sites = sites
+        if sites:
+            self.arrays[sites.array] = {sites.array.replace("readings", "reading"): len(sites.road)}
 
     def blank(self, runs: int) -> Simulated:
         return Simulated({name: np.full((runs, *shape_of(one)), np.nan) for name, one in self.arrays.items()}, {})
@@ -148,7 +155,8 @@ class OwnModel(Model):
 
     def __init__(self, spec: OwnModelSpec, setting: Setting, usual_seconds: float) -> None:
         outputs = tuple(dict.fromkeys([*spec.outputs, "vehicles"]))
-        super().__init__(setting.network, setting.times, outputs, setting.measures)
+        super().__init__(setting.network, setting.times, outputs, setting.measures, setting.sites)
+        self.notes = tuple(_reading_notes(setting.sites, setting.times)) if setting.sites else ()
         self._warm_up, self.gives_traffic = setting.warm_up, bool(setting.measures)
         self.network, self.times, self.own_outputs = setting.network, setting.times, spec.outputs
         self.seconds_per_run = spec.seconds_per_run or usual_seconds
@@ -164,16 +172,16 @@ class OwnModel(Model):
 
     def simulate(self, runs: RunValues, store: str) -> Simulated:
         batch = self.blank(len(runs))
-        fields, traffic, outputs = (batch.arrays[name] for name in ("fields", "traffic", "outputs"))
         for row, (run, values) in enumerate(runs.items()):
             try:
-                fields[row], traffic[row], outputs[row] = self._checked(self.run(run, values, store))
+                for name, array in self._checked(self.run(run, values, store)).items():
+                    batch.arrays[name][row] = array
             except (Exception, SystemExit) as error:
                 text = str(error) if isinstance(error, RunError) else f"{type(error).__name__}: {error}"
                 batch.failures[run] = redact(text)[:2000]
         return batch
 
-    def _checked(self, returned: Any) -> tuple[Floats, Floats, Floats]:
+    def _checked(self, returned: Any) -> dict[str, Floats]:
         given = dict(returned) if isinstance(returned, Mapping) else {"density": returned}
         if absent := [name for name in ("density", *self.own_outputs) if given.get(name) is None]:
             raise RunError(f"it gave no '{absent[0]}'.")
@@ -191,26 +199,46 @@ class OwnModel(Model):
         traffic = np.stack([self._by_road(given, name) for name in QUANTITIES], axis=1)
         for measure in self.measures:
             outputs[measure.name] = given_value(measure, self.network, self.times, self._warm_up, density, traffic)
-        return density, traffic, np.stack([np.broadcast_to(outputs[name], expected[:1]) for name in self.outputs], -1)
+        arrays = {"fields": density, "traffic": traffic}
+        arrays["outputs"] = np.stack([np.broadcast_to(outputs[name], expected[:1]) for name in self.outputs], -1)
+        if sites := self.sites:
+            readings = arrays[sites.array] = given_readings(sites, self.network, self.times, density, traffic)
+            for place in np.flatnonzero(~(np.isfinite(readings) & (readings >= 0)))[:1]:
+                name, road = READ[sites.quantity[place]], self.network.roads.index[sites.road[place]]
+                raise RunError(f"its '{name}' is negative or not finite on road {road}, which is measured.")
+        return arrays
 
     def _by_road(self, given: Mapping[str, Any], name: str) -> Floats:
-        """A quantity (time, road). Unless a measure needs it, anything else under its name is ignored."""
+        """A quantity (time, road). Unless something needs it, anything else under its name is ignored."""
         expected = (len(self.times), len(self.network.roads))
         needing = [measure for measure in self.measures if name in NEEDED[measure.type]]
         try:
             values = np.ma.filled(np.ma.asarray(given.get(name), np.float64), np.nan)
         except (TypeError, ValueError):
             values = np.array(np.nan)
-        if values.shape != expected and not needing:
+        is_measured = self.sites and name in READ and READ.index(name) in self.sites.quantity
+        if values.shape != expected and not (needing or is_measured):
             return np.full(expected, np.nan)
         if values.shape != expected:
             found = f"it gave no '{name}'" if given.get(name) is None else f"its '{name}' has shape {values.shape}"
-            raise RunError(f"{found}, and the measure '{needing[0].name}' needs one as (time, road) = {expected}.")
+            who = f"the measure '{needing[0].name}' needs" if needing else "the measurements need"
+            raise RunError(f"{found}, and {who} one as (time, road) = {expected}.")
         for measure in needing:
             own = values if measure.first_roads else values[:, measure.roads]
             if ((own < 0) | np.isinf(own) | (np.isnan(own) & (name != "speed"))).any():
                 raise RunError(f"its '{name}' is negative or not finite on a road of the measure '{measure.name}'.")
         return values
+
+
+def _reading_notes(sites: Sites, times: Floats) -> Iterator[str]:
+    borders, ends = np.append(0, times), np.union1d(sites.start, sites.end)
+    if (np.abs(ends - borders[np.searchsorted(borders, ends * (1 - 1e-9)).clip(max=len(times))]) > 1e-9 * ends).any():
+        yield (
+            "Some measurements begin or end between two output times, and this model tells nothing in between, so its "
+            "readings are interpolated. Make the output times as fine as the measurements."
+        )
+    if (sites.is_point & (sites.quantity != DENSITY)).any():
+        yield "This model gives flows and speeds by road, so a detector's position counts only for its density."
 
 
 def _finite(values: Any, name: str) -> Floats:

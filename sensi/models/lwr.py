@@ -83,6 +83,7 @@ class TrafficModel(Model):
                     setting.start,
                     setting.measures,
                     setting.warm_up,
+                    setting.sites,
                 )
             except InputError as error:
                 key = error.key
@@ -91,7 +92,7 @@ class TrafficModel(Model):
                 raise InputError(error.message, as_written) from None
         found: Dimensions = {"symptom": symptoms.SYMPTOMS, "item": symptoms.SHAPE[1]}
         own = self._lwr.outputs[: len(self._lwr.outputs) - len(setting.measures)]
-        super().__init__(setting.network, setting.times, own, setting.measures, symptoms=found)
+        super().__init__(setting.network, setting.times, own, setting.measures, setting.sites, symptoms=found)
         self.capacity = self._lwr.nominal_capacity()
         self.batch, self.time_step = self._lwr.batch, self._lwr.time_step
         self.seconds_per_run = self._lwr.seconds_per_run
@@ -104,11 +105,13 @@ class TrafficModel(Model):
         return self._lwr.selections(network)
 
     def simulate(self, runs: RunValues, store: str) -> Simulated:
-        found, traffic = (np.empty((len(runs), *shape_of(self.arrays[name]))) for name in ("symptoms", "traffic"))
-        fields, outputs = self._lwr.simulate(list(runs.values()), found, traffic)
+        own = self.arrays.keys() - {"fields", "outputs"}
+        arrays = {name: np.empty((len(runs), *shape_of(self.arrays[name]))) for name in own}
+        readings = arrays[self.sites.array] if self.sites else None
+        fields, outputs = self._lwr.simulate(list(runs.values()), arrays["symptoms"], arrays["traffic"], readings)
         if not np.min(fields) >= 0:
             raise StudyError("the traffic model gave a negative or NaN density. Please report this spec.")
-        return Simulated({"fields": fields, "traffic": traffic, "outputs": outputs, "symptoms": found}, {})
+        return Simulated({"fields": fields, "outputs": outputs, **arrays}, {})
 
 
 def _doubts(model: LwrModel, setting: Setting) -> Iterator[Doubt]:

@@ -13,6 +13,7 @@ from sensi.errors import InputError, some_of, under
 from sensi.inputs.schema import Schema, parse
 from sensi.models.base import Doubt, OwnModel, OwnModelSpec, Setting, Version
 from sensi.models.sources import digest_of
+from sensi.traffic.measures.readings import DENSITY
 from sensi.wording import counted
 
 
@@ -34,6 +35,8 @@ class PrecomputedModel(OwnModel):
         if setting.measures:
             fix = "Use a function that reads them, and gives flow, speed and queue too."
             raise InputError(f"measures can't be rebuilt from densities alone. {fix}", ("measures",))
+        if setting.sites and (setting.sites.quantity != DENSITY).any():
+            raise InputError("ready fields have no flows or speeds. Keep only the densities.", ("measurements",))
         if setting.table_rows is None:
             raise InputError("fields from elsewhere need their runs: {type: table, path: runs.csv}.", ("design",))
         self._path = setting.folder / Path(spec.path).expanduser()

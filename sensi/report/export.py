@@ -14,7 +14,7 @@ from sensi.report.measure_findings import measure_findings
 from sensi.report.routes import route_table
 from sensi.study.result import Result
 
-_BY_RUN = ("runs", "failures", "fit")  # their columns are factors, one of which may be named time
+_BY_RUN = ("runs", "failures", "fit", "posterior")  # their columns are factors, one of which may be named time
 
 
 def summary_tables(result: Result) -> dict[str, pd.DataFrame]:
@@ -24,6 +24,8 @@ def summary_tables(result: Result) -> dict[str, pd.DataFrame]:
         names: tuple[str, ...] = ("overall", "indices", "convergence", "diagnostics", "checks")
         names += ("measures",) * bool(result._measures)
         names += ("comparison", "comparison_indices", "value_of_information") * bool(result._schemes)
+        names += ("validation",) * bool(result._measurements) + ("calibration",) * bool(result._fit)
+        names += ("posterior",) * bool(result._fitted_factors)
         tables = {name: getattr(result, name) for name in names} | tables
         tables |= {} if result.record["observed_by_road"] is None else {"fit": result.fit}
     return {name: table for name, table in tables.items() if len(table)}
@@ -84,6 +86,8 @@ def _answers(result: Result) -> dict[str, pd.DataFrame]:
     unsaid = result._measures[0 if result._schemes else LEADING_MEASURES :]
     sentences = [*findings(result), *(" ".join(measure_findings(result, measure)) for measure in unsaid)]
     tables = {"findings": pd.DataFrame({"finding": sentences}), "routes": route_table(result)}
+    if result._measurements:
+        tables |= {"hourly_flows": result._validation.hourly_flows, "journey_times": result._validation.journeys}
     if not result._design.is_drawn and len(result.runs) > 1:  # whose indices are sizes, with no sign
         tables["changes"] = (result.outputs - result.outputs.isel(run=0, drop=True)).to_dataframe()
     return tables
@@ -91,10 +95,11 @@ def _answers(result: Result) -> dict[str, pd.DataFrame]:
 
 def _with_clock(table: pd.DataFrame, result: Result) -> pd.DataFrame:
     """With a last column of clock times, if it has times and the study has a start."""
-    if not (start := result._period.start) or "time" not in (*table.index.names, *table.columns):
+    name = "start" if "start" in table else "time"
+    if not (start := result._period.start) or name not in (*table.index.names, *table.columns):
         return table
-    times = table.index.get_level_values("time") if "time" in table.index.names else table["time"]
-    return table.assign(clock=times.map({time: start.timestamp(time) for time in result.times}).to_numpy())
+    times = table.index.get_level_values(name) if name in table.index.names else table[name]
+    return table.assign(clock=times.map({time: start.timestamp(time) for time in times.dropna().unique()}).to_numpy())
 
 
 def _over_the_period(result: Result, by_time: pd.DataFrame) -> pd.DataFrame:

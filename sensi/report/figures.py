@@ -41,6 +41,12 @@ def frame(ax: Axes | None, width: float = 5.4, height: float = 3.5) -> tuple[Fig
     return cast(Figure, ax.get_figure(root=True)), ax
 
 
+def side_by_side(width: float, height: float) -> tuple[Figure, list[Axes]]:
+    """Two axes with the same scales."""
+    figure = _Figure(figsize=(width, height), layout="constrained")
+    return figure, list(figure.subplots(1, 2, sharex=True, sharey=True))
+
+
 def label(ax: Axes, x: str, y: str) -> None:
     ax.set_xlabel(x, parse_math=False)
     ax.set_ylabel(y, parse_math=False)
@@ -66,7 +72,7 @@ def bars(ax: Axes, series: Sequence[pd.DataFrame], title: str) -> list[Any]:
     return drawn
 
 
-def colour_bar(figure: Figure, ax: Axes, coloured: Any, title: str, side: str = "right") -> None:
+def colour_bar(figure: Figure, ax: Axes | list[Axes], coloured: Any, title: str, side: str = "right") -> None:
     values, (bottom, top) = np.ma.masked_invalid(coloured.get_array()), coloured.get_clim()
     beyond = int(bottom < 0 and np.any(values < bottom)) + 2 * int(np.any(values > top * (1 + 1e-9)))
     shape: dict[str, Any] = {"shrink": 0.85} if side == "right" else {"shrink": 0.7, "aspect": 35}

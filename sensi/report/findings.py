@@ -9,6 +9,7 @@ from sensi.models.lwr import NO_ROUTES
 from sensi.report.closures import closure_costs, closure_findings
 from sensi.report.comparison_findings import comparison_findings
 from sensi.report.distance_plots import other_runs
+from sensi.report.fit_findings import NO_FIT, fit_findings
 from sensi.report.index_plots import rows_like
 from sensi.report.measure_findings import measure_findings
 from sensi.report.sentences import NAMED, checks_against, listed
@@ -30,11 +31,18 @@ def findings(result: Result) -> list[str]:
     """The first is the headline. A verdict is left out if a check that it rests on has failed."""
     if answers := answer_findings(result):
         return answers + sensitivity_findings(result) * bool(result.record["methods"])
-    return [*sensitivity_findings(result), *_without_routes(result)]
+    return [*sensitivity_findings(result), *fit_findings(result), *_without_routes(result)]
 
 
 def answer_findings(result: Result) -> list[str]:
-    """Those on the schemes, or else on the measures; none if the study has neither."""
+    """Those on a calibration, and on the schemes or else the measures; none if the study has none of these."""
+    fit, answers = fit_findings(result), _schemes_or_measures(result)
+    if result._fit and (fit[0] == NO_FIT or not result._schemes):
+        return fit + answers
+    return answers + fit * bool(answers)
+
+
+def _schemes_or_measures(result: Result) -> list[str]:
     if result._schemes:
         return [*comparison_findings(result), *_without_routes(result, result._schemes.factor)]
     if not (measured := [measure_findings(result, measure) for measure in result._measures[:LEADING_MEASURES]]):

@@ -1,4 +1,4 @@
-"""Pictures on the network. Each road is drawn to the right of its line, so a street shows both directions."""
+"""Pictures on the network."""
 
 from collections import Counter
 from collections.abc import Container
@@ -6,19 +6,18 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import Collection, LineCollection, PathCollection
+from matplotlib.collections import Collection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.path import Path
 
-from sensi.arrays import Floats
 from sensi.errors import InputError, did_you_mean
-from sensi.network.geometry import Points, road_shapes
 from sensi.network.network import Network
 from sensi.report.answer_plots import option_place
+from sensi.report.canvas import Canvas
 from sensi.report.closures import cutting_off
 from sensi.report.distance_plots import run_name, run_number
-from sensi.report.figures import COLOURS, GREY, INK, RAMP, RAMPS, colour_bar, frame, legend
+from sensi.report.figures import COLOURS, GREY, INK, RAMP, legend
 from sensi.report.index_plots import ranked, statistic_label
 from sensi.report.layers import Shading, road_widths, top_of, traffic_layers
 from sensi.report.routes import stored_field
@@ -26,76 +25,9 @@ from sensi.report.units import time_place, units_of
 from sensi.study.result import Result
 from sensi.transport.plan import transport_plan
 
-_MAP_POINTS = 220  # about the width of a map, in typographic points
 _MOST_ARROWS = 60
 _ARROW = {"arrowstyle": "-|>", "color": INK, "connectionstyle": "arc3,rad=0.25", "shrinkA": 0, "shrinkB": 0}
 _LAYERS = {"nominal": "nominal", "spread": "standard deviation of"}
-
-
-class _Canvas:
-    def __init__(self, roads: Network, ax: Axes | None, title: str = "", widths: Floats | None = None) -> None:
-        """`widths` are those of the roads, in a usual road's."""
-        self.figure, self.ax = frame(ax, 5.4, 4.0)
-        self.network, self.shapes = roads, road_shapes(roads)
-        extent = np.ptp(np.concatenate(self.shapes.lines), axis=0).max()
-        self.width = float(np.clip(35 / np.sqrt(len(roads.roads)), 0.35, 3.4))
-        self.widths = self.width * (np.ones(len(roads.roads)) if widths is None else widths)
-        self.lines = list(map(_to_the_right, self.shapes.lines, 0.62 * self.widths * extent / _MAP_POINTS))
-        self.ax.set_aspect("equal")
-        self.ax.set_title(title, fontsize=10, parse_math=False)
-        self._name_axes()
-
-    def _name_axes(self) -> None:
-        if self.shapes.invented:
-            self.ax.set(xticks=[], yticks=[], xlabel="A layout: the network has no coordinates.")
-        elif self.network.geographic:
-            self.ax.set(xlabel="east (km)", ylabel="north (km)")
-            for axis in (self.ax.xaxis, self.ax.yaxis):
-                axis.set_major_formatter(lambda metres, _: f"{metres / 1000:g}")
-        else:
-            self.ax.set(xlabel="x", ylabel="y")
-        self.ax.locator_params(nbins=5)
-
-    def draw(self, lines: Any, **style: Any) -> LineCollection:
-        collection = LineCollection(lines, **{"linewidths": self.width, "capstyle": "butt", **style})
-        self.ax.add_collection(collection)
-        self.ax.autoscale_view()
-        return collection
-
-    def colour(self, lines: Any, values: Any, title: str, top: float | None = None) -> None:
-        self.draw(self.lines, colors=GREY, linewidths=self.width * 1.2)
-        self.key(self.draw(lines, array=values, cmap=RAMP, clim=(0, top or np.nanmax(values) or 1)), title)
-
-    def layer(self, values: Floats, title: str, shading: Shading, top: float) -> None:
-        """One value per road. The darkest are drawn last, so that nothing hides them."""
-        self.draw(self.lines, colors=GREY, linewidths=self.widths * 1.2)
-        order = np.argsort(
-            np.nan_to_num(-values if shading == "falling" else np.abs(values), nan=-np.inf), kind="stable"
-        )
-        drawn = self.draw([self.lines[road] for road in order], array=values[order], linewidths=self.widths[order])
-        drawn.set(cmap=RAMPS[shading], clim=(-top if shading == "signed" else 0, top))
-        self.key(drawn, title)
-
-    def dots(self, junctions: Any, size: float, **style: Any) -> PathCollection:
-        x, y = self.shapes.junctions[junctions].T
-        return self.ax.scatter(x, y, size * self.width, zorder=3, **style)
-
-    def key(self, coloured: Any, title: str) -> None:
-        colour_bar(self.figure, self.ax, coloured, title)
-
-    def cells(self) -> Points:
-        """(cell, end, xy)"""
-        pieces = []
-        for line, count in zip(self.lines, self.network.roads["cells"], strict=True):
-            along = np.concatenate([[0], np.cumsum(np.hypot(*np.diff(line, axis=0).T))])
-            borders = np.column_stack([np.interp(np.linspace(0, along[-1], count + 1), along, axis) for axis in line.T])
-            pieces.append(np.stack([borders[:-1], borders[1:]], axis=1))
-        return np.concatenate(pieces)
-
-
-def _to_the_right(line: Points, gap: float) -> Points:
-    ahead = np.gradient(line, axis=0)
-    return line + gap * ahead[:, ::-1] * [1, -1] / np.maximum(np.hypot(*ahead.T), 1e-300)[:, None]
 
 
 def network(roads: Network, *, ax: Axes | None = None) -> Figure:
@@ -107,7 +39,7 @@ def network(roads: Network, *, ax: Axes | None = None) -> Figure:
 
     >>> sensi.plot.network(sensi.Network.manhattan(3)).savefig("grid.png")
     """
-    canvas, scale = _Canvas(roads, ax), 3600 if roads.physical else 1
+    canvas, scale = Canvas(roads, ax), 3600 if roads.physical else 1
     capacity = scale * roads.roads["capacity"].to_numpy()
     canvas.colour(canvas.lines, capacity, "capacity" + " (veh/h)" * roads.physical, float(np.quantile(capacity, 0.9)))
     if roads.boundary.any():
@@ -137,7 +69,7 @@ def density(
     >>> sensi.plot.density(result, run=1, time=10).savefig("density.png")
     """
     run, moment, units = run_number(result, run), time_place(result, time), units_of(result)
-    canvas = _Canvas(result.network, ax, f"{run_name(result, run)}, {units.when(result.times[moment])}")
+    canvas = Canvas(result.network, ax, f"{run_name(result, run)}, {units.when(result.times[moment])}")
     canvas.colour(
         canvas.cells(), units.density_scale * stored_field(result, run)[moment], f"density ({units.density})", top
     )
@@ -182,7 +114,7 @@ def road_map(
         values, shading, top = found.values * found.scale, found.shading, found.top
         title = found.name.partition(":")[0].lower() + f" ({found.unit})" * bool(found.unit)
         heading = f"{result._schemes.title(found.option)}, {heading}" if result._schemes else heading
-    canvas = _Canvas(result.network, ax, heading, road_widths(result, shading))
+    canvas = Canvas(result.network, ax, heading, road_widths(result, shading))
     canvas.layer(values[moment], title, shading, top or top_of(values[moment]))
     return canvas.figure
 
@@ -221,7 +153,7 @@ def ranking_map(result: Result, method: str | None = None, *, ax: Axes | None = 
     >>> sensi.plot.ranking_map(sensi.open_result("closures.zarr")).savefig("closures.png")
     """
     rows = ranked(result, method)
-    canvas, values = _Canvas(result.network, ax), rows.set_index("factor")["value"]
+    canvas, values = Canvas(result.network, ax), rows.set_index("factor")["value"]
     canvas.draw(canvas.lines, colors=GREY)
     cutting = cutting_off(result, method)
     on_the_scale = values.drop(cutting).max()
@@ -274,7 +206,7 @@ def transport(
     roads, fields = result.network, [stored_field(result, run)[moment] for run in (a, b)]
     plan, units = transport_plan(roads, fields[0], fields[1]).plan, units_of(result)
     title = f"from {run_name(result, a)} to {run_name(result, b)}, {units.when(result.times[moment])}"
-    canvas = _Canvas(roads, ax, title)
+    canvas = Canvas(roads, ax, title)
     cells, change = canvas.cells(), units.density_scale * (fields[1] - fields[0])
     reach = np.abs(change).max() or 1
     canvas.draw(canvas.lines, colors=GREY, linewidths=canvas.width * 1.2)

@@ -11,18 +11,22 @@ import jinja2
 import pandas as pd
 from ruamel.yaml import YAML
 
+from sensi.errors import InputError
 from sensi.inputs.tables import csv_bytes
 from sensi.inputs.urls import redact
 from sensi.report import pictures, plot
 from sensi.report.export import summary_tables
 from sensi.report.findings import answer_findings, findings, sensitivity_findings
+from sensi.report.fit_findings import advice_table
 from sensi.report.index_plots import rows_like
 from sensi.report.map_data import map_data
+from sensi.study.advise import advise
 from sensi.study.answer_tables import comparison_summaries, measure_summary
+from sensi.study.measurements.summaries import error_summary, factor_summary
 from sensi.study.result import Result
 from sensi.study.summary import method_table
 
-_SHOWN_ROWS = 20
+_SHOWN_ROWS, _SHOWN_FACTORS = 20, 300
 _EMBEDDED_CELLS = 100_000  # a larger table is left to `sensi export`
 
 
@@ -82,9 +86,36 @@ def _contents(result: Result) -> dict[str, Any]:
         "tables": [(title, _cells(table)) for title, table in tables],
         "fit": None if result.record["observed_by_road"] is None else _cells(result.fit.head(5)),
         "repeats": {label: findings(one)[0] if one.complete else "It is incomplete." for label, one in repeats},
+        "validation": _validation(result) if result._measurements else None,
+        "calibration": _calibration(result) if result._fit else None,
+        "advice": _advice(result) if result._fitted_factors else None,
         "checks": result._checks,
         "map": map_data(result, pictures.most_uncertain_time(result)),
     }
+
+
+def _validation(result: Result) -> dict[str, Any]:
+    title, table = error_summary(result._validation)
+    drawn = {"wide": list(pictures.of_the_speeds(result)), "pictures": list(pictures.of_the_fit(result))}
+    return {"title": title, "rows": _cells(table), "faults": result._validation.measurements.faults, **drawn}
+
+
+def _calibration(result: Result) -> dict[str, Any]:
+    title, table = factor_summary(result._validation, _SHOWN_FACTORS)
+    caption = (
+        "A short bar is an input that the measurements pin down. An orange one was pushed to the edge of its range."
+    )
+    picture = pictures.picture("Before and after the fit", caption, plot.calibration(result))
+    return {"title": title, "rows": _cells(table, None), "picture": picture}
+
+
+def _advice(result: Result) -> dict[str, Any] | None:
+    try:
+        detectors = advise(result)
+    except InputError:  # too few fields are kept, or nothing is left to measure
+        return None
+    picture = pictures.picture("On the map", "", plot.advice(result, detectors))
+    return {"rows": _cells(advice_table(result, detectors)), "picture": picture}
 
 
 def _cells(table: pd.DataFrame, rows_shown: int | None = _SHOWN_ROWS) -> list[list[str]]:

@@ -18,11 +18,13 @@ from sensi.report.findings import LEADING_MEASURES
 from sensi.report.measure_findings import measure_findings
 from sensi.report.routes import along_route, nominal_runs, route_roads
 from sensi.report.sentences import ranking_at
+from sensi.study.checks.fit import PLURALS, residuals
 from sensi.study.fairness import unfairness
 from sensi.study.result import Result
+from sensi.traffic.measures.readings import READ
 
 _PLOTTED_FACTORS = 6
-_PLOTTED_MEASURES, _PLOTTED_ROUTES = 12, 6
+_PLOTTED_MEASURES, _PLOTTED_ROUTES, _PLOTTED_SPEEDS, _PLOTTED_DETECTORS = 12, 6, 3, 2
 
 
 class Picture(NamedTuple):
@@ -69,6 +71,29 @@ def of_the_routes(result: Result) -> Iterator[Picture]:
         caption = "The way that is quickest on average." * bool(measure.first_roads)
         for run in runs:
             yield picture(measure.name, caption, plot.space_time(result, measure.name, run, top=top))
+
+
+def of_the_speeds(result: Result) -> Iterator[Picture]:
+    for name in list(result._validation.routes)[:_PLOTTED_SPEEDS]:
+        caption = "Traffic runs upward. A dark patch is a queue, and grey is a gap in the measurements."
+        yield picture(f"Speeds along “{name}”", caption, plot.speeds(result, name))
+
+
+def of_the_fit(result: Result) -> Iterator[Picture]:
+    """With some detectors over time: those that are held out, and then the worst."""
+    checked = result._validation
+    for name in checked.journeys["measure"].unique()[:_PLOTTED_SPEEDS]:
+        yield picture(f"The time along “{name}”", "From the speeds at its detectors.", plot.journey_times(result, name))
+    for kind in checked.kinds:
+        yield picture(PLURALS[kind].capitalize(), "On the line, the two agree.", plot.validation(result, READ[kind]))
+    rows = checked.of(kind := checked.kinds[-1])
+    misses = (
+        (residuals(rows) ** 2).groupby([rows["held_out"], rows["detector"]]).agg(["mean", "size"]).query("size > 2")
+    )
+    for is_held, own in reversed(list(misses.groupby("held_out"))):
+        for place, (_, name) in enumerate(own["mean"].nlargest(_PLOTTED_DETECTORS).index):
+            caption = f"The {'next ' * bool(place)}furthest from the model{' of those held out' * is_held}."
+            yield picture(f"Detector {name}", caption * (len(own) > 1), plot.readings(result, name, READ[kind]))
 
 
 def overview(result: Result) -> Iterator[Picture]:

@@ -1,13 +1,13 @@
 """The finished rows of a store, read whole and verified."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from sensi.arrays import Bools, Floats
+from sensi.arrays import Bools, Floats, Ints
 from sensi.errors import StudyError
 from sensi.store.chunks import Receipt, done_rows, failures_in, read_chunk, read_receipts
 from sensi.store.files import Store, checksum
@@ -55,27 +55,35 @@ class Contents:
         by_row = failures_in(self.blocks)
         return {int(run): by_row[self.tables.run_rows[run]] for run in np.flatnonzero(self.failed_runs())}
 
-    def lacking(self, excused: Bools, outputs: Sequence[str] = ()) -> tuple[Bools, Bools]:
+    def lacking(self, excused: Bools, arrays: Collection[str] = ()) -> tuple[Bools, Bools]:
         """The rows and the pairs that the design needs and no receipt covers, apart from the `excused` rows'.
 
-        Of the outputs that were added after the store was made, a run needs only those in `outputs`.
+        Of the arrays that may be added after a store was made, a run needs only those in `arrays`.
         """
         tables, kept = self.tables, self.tables.run_rows[: self.record.kept_runs]
         rows, pairs = np.zeros(len(excused), bool), np.zeros(len(tables.run_a), bool)
-        arrays = {"outputs", *(array_of(name, self.record) for name in outputs)}
-        rows[tables.run_rows] = ~self.runs_done(*arrays)[tables.run_rows]
+        rows[tables.run_rows] = ~self.runs_done("outputs", *arrays)[tables.run_rows]
         rows[kept] |= ~self.runs_done("fields")[kept]
         pairs[tables.pair_rows] = not excused[0]  # the nominal run's mass divides every distance
         usable = np.append(~excused, True)  # the last is the observation
         return rows & ~excused, pairs & ~self.pairs_done() & usable[tables.run_a] & usable[tables.run_b]
 
-    def is_whole(self, outputs: Sequence[str] = ()) -> bool:
-        return not any(lacking.any() for lacking in self.lacking(self.failed_rows(), outputs))
+    def is_whole(self, arrays: Collection[str] = ()) -> bool:
+        return not any(lacking.any() for lacking in self.lacking(self.failed_rows(), arrays))
 
     def array(self, name: str, *at: int) -> Floats:
         """(run of the design, ...) one of the model's arrays, or its part `at` some places; NaN where it lacks."""
         values, rows = self._whole(name, self.blocks, *at), self.tables.run_rows
         return values if np.array_equal(rows, np.arange(len(values))) else values[rows]  # which is a copy
+
+    def of_runs(self, name: str, runs: Ints) -> Floats:
+        """As `array` for some runs, reading only their chunks."""
+        blocks, places = np.divmod(self.tables.run_rows[runs], self.store.chunk_rows(name))
+        values = np.empty((len(runs), *self.store.shape(name)[1:]))
+        for index in np.unique(blocks).tolist():
+            chunk = read_chunk(self.store, name, index, self.blocks.get(index, Receipt()))
+            values[blocks == index] = chunk[places[blocks == index]]
+        return values
 
     def distances(self, metric: str) -> Floats:
         """(pair of the store, time)"""

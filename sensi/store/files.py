@@ -2,6 +2,7 @@
 
 import json
 import math
+import shutil
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict
@@ -87,6 +88,13 @@ class Store:
     def delete_file(self, name: str) -> None:
         with suppress(FileNotFoundError):
             self._files.rm_file(f"{self._root}/{name}")
+
+    def delete_folder(self, name: str) -> None:
+        if is_local(self.url):  # fsspec would take its name for a pattern
+            shutil.rmtree(f"{self.url}/{name}", ignore_errors=True)
+            return
+        for path in self._files.find(f"{self._root}/{name}"):
+            self._files.rm_file(path)
 
     def put_document(self, name: str, data: bytes) -> str:
         """Keep a file under record/, and return its checksum."""

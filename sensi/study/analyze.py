@@ -11,7 +11,8 @@ from sensi.errors import InputError
 from sensi.inputs.schema import parse
 from sensi.models.base import Doubt, Model, RunValues
 from sensi.sensitivity.analysis import Analysis
-from sensi.sensitivity.designs.table import Table, table_sample
+from sensi.sensitivity.designs.base import collect
+from sensi.sensitivity.designs.table import Table
 from sensi.store.contents import output_names
 from sensi.store.files import checksum
 from sensi.study.launch import launched
@@ -39,8 +40,9 @@ class StoredModel(Model):
 
     def __init__(self, result: Result) -> None:
         names = output_names(result._store, result._record)
+        measured = result._measurements
         own = tuple(names[: len(names) - len(result._measures)])
-        super().__init__(result.network, result.times, own, result._measures)
+        super().__init__(result.network, result.times, own, result._measures, measured and measured.sites)
         self.capacity = result._capacity
         self.doubts = tuple(Doubt(check.name, check.text) for check in result._doubts)
 
@@ -90,11 +92,11 @@ def _stored_study(result: Result, methods: Sequence[str], metrics: Sequence[str]
     record, tables, factors = result._record, result._contents.tables, result._drawn_factors
     design, schemes = result._design, result._schemes
     codes = tables.factor_values[tables.run_rows]
-    sample = (
-        under_each(table_sample(design, factors, codes[tables.sample_runs, : len(factors)]), schemes)
-        if isinstance(design, Table)
-        else sample_of(design, result._factors, Path(), schemes)
-    )
+    rows = codes[tables.sample_runs, : len(factors)]
+    if isinstance(design, Table) or result._fitted_factors:
+        sample = under_each(collect(design, factors, rows, codes[0, : len(factors)]), schemes)
+    else:
+        sample = sample_of(design, result._factors, Path(), schemes)
     if not np.array_equal(sample.runs, codes):
         raise InputError("these versions of SALib and SciPy draw another sample than the store's. Use sensi run.")
     outputs = (model := StoredModel(result)).outputs
@@ -128,6 +130,8 @@ def _stored_study(result: Result, methods: Sequence[str], metrics: Sequence[str]
         observed=observed,
         kept_runs=record.kept_runs,
         notes=tuple(result._table_notes),
+        measurements=result._measurements,
+        fit=result._fit,
     )
 
 

@@ -15,7 +15,7 @@ from sensi.study.sizes import audits_for, chunk_sizes, held_blocks, pair_seconds
 from sensi.study.tasks.maps import MAPPED_RUNS, mapped_at_once
 from sensi.wording import counted, duration, paragraph, size
 
-_START_SECONDS = 6.0
+_START_SECONDS, _ROUND_SECONDS = 6.0, 0.7
 _ON_A_USUAL_WORKER = 1.9  # times as long as the kernels' estimates, which are for a fast core of an idle machine
 _WORKER_BYTES = 3.5e8
 _FEW_PAIRS = 5  # for each run; with more, as when all are compared, fields wait in memory
@@ -72,7 +72,9 @@ def _forecast_one(study: Prepared, workers: int) -> Forecast:
         again = (plan := new_plan(study, workers)).repeated(plan.calls())
     if study.sample.redrawn() and not mapped_at_once(study):
         again += max(0, min(runs, MAPPED_RUNS) - kept)
-    work = (runs + again) * run_seconds(study) + pairs * pair_seconds(study)
+    rounds = getattr(study.design, "rounds", 0)
+    fitting = rounds * (study.samples or 0)
+    work = (runs + again + fitting) * run_seconds(study) + pairs * pair_seconds(study)
     work += audits_for(study, pairs) * study.transport.seconds_per_audit
 
     per_run = sum(math.prod(shape_of(one)) for name, one in study.model.arrays.items() if name not in KEPT_TOGETHER)
@@ -85,13 +87,13 @@ def _forecast_one(study: Prepared, workers: int) -> Forecast:
         f"simulations beyond its {runs:,} runs. Keep the fields, with --set store.fields=all, to load them instead."
     )
     return Forecast(
-        runs=runs,
+        runs=runs + fitting,
         pairs=pairs,
         times=times,
         cells=len(study.network.cell_lengths),
         time_step=study.model.time_step,
         workers=workers,
-        seconds=_ON_A_USUAL_WORKER * work / workers,
+        seconds=_ON_A_USUAL_WORKER * work / workers + rounds * _ROUND_SECONDS,
         memory_per_worker=_WORKER_BYTES + fields + 2 * tables + 5000 * roads,
         disk=math.ceil(kept / block) * min(kept, block) * study.run_bytes + tables + per_road + 5e4,
         warnings=(*(doubt.text for doubt in study.model.doubts), *[warning] * (again > _WORTH_A_WARNING * runs)),

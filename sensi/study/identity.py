@@ -16,6 +16,7 @@ from sensi.network.record import from_record
 from sensi.store.chunks import failures_in, read_receipts
 from sensi.store.files import DamageError, Store, checksum, to_json
 from sensi.store.record import MEASURE, Record
+from sensi.store.rounds import round_stores
 from sensi.study.growth import largest_samples
 from sensi.study.prepare import Prepared
 
@@ -31,6 +32,8 @@ _SAID = {
     "selections": "roads or junctions under the names that the model uses",
     "scheme": "version of Sensi's numerical scheme",
     "version": "version of the model",
+    "fitted": "measurements",
+    "members": "number of samples",
     "compare": "factor under 'compare'",
 }
 
@@ -64,7 +67,8 @@ def _parts(study: Prepared, old: Record | None) -> dict[str, str]:
     model, identity = study.model, study.model.identity
     if old and set(model.own_outputs) - set(old.outputs):  # outputs beyond a store's first ones may come and go
         identity = identity | {"outputs": [name for name in old.outputs if name in model.own_outputs]}
-    design = study.design.model_dump(mode="json", exclude=_GROWTH_KEYS | {"path"}, exclude_defaults=True)
+    design = study.design.model_dump(mode="json", exclude=_GROWTH_KEYS | {"path", "store"}, exclude_defaults=True)
+    is_given, is_calibration = study.design.type in ("table", "posterior"), study.design.type == "calibration"
     parts = {
         "network": _network_hash(study.network),
         "model": identity,
@@ -79,7 +83,9 @@ def _parts(study: Prepared, old: Record | None) -> dict[str, str]:
             [name, law.type, law.model_dump(mode="json", exclude={"declared_ordered"}, exclude_defaults=True)]
             for name, law in study.factors.items()
         ],
-        "design": [study.design.type, design, checksum(study.sample.runs) if study.design.type == "table" else None],
+        "design": [study.design.type, design, checksum(study.sample.runs) if is_given else None],
+        "fitted": is_calibration and study.measurements and study.measurements.digest,
+        "members": is_calibration and study.samples,
         "distance": study.distance.model_dump(exclude_defaults=True),
         "observed": study.observed and checksum(study.observed.density),
     }
@@ -152,7 +158,8 @@ def refuse_another_study(store: Store, record: Record, study: Prepared) -> None:
             f"{store.url} holds a different study. The earlier version of Sensi that made it misread a table, and that "
             f"reading is now corrected: {'; '.join(study.model.corrections)}. {other}"
         )
-    if (edited := _changed_code(record, study.model)) and not failures_in(read_receipts(store, "blocks")):
+    failures = (failures_in(read_receipts(one, "blocks")) for one in (store, *round_stores(store)))
+    if (edited := _changed_code(record, study.model)) and not any(failures):
         where = f" in {some_of(edited)}" * (edited != ["code"])
         raise InputError(f"{store.url} holds a different study: the model's code has changed{where}. {other}")
     most = largest_samples(study)

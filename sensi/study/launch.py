@@ -51,6 +51,16 @@ class Launch:
         self._is_verified, self._next_report = False, 0.0
         self._results: dict[TaskKey, Any] = {}
 
+    def on(self, store: Store) -> "Launch":
+        """The same launch on a store that lies inside its own, and so under its lock."""
+        inner = Launch(Recorder(store, self.recorder.check_lock), self._cluster, self._monitor, "")
+        inner.progress = self.progress
+        return inner
+
+    def open(self, study: Prepared) -> None:
+        """Make the store for a study's sample, and compute nothing."""
+        self.recorder.open(study, study.sample.runs, study.pairs, self._cluster.threads())
+
     def evaluate(
         self,
         study: Prepared,

@@ -61,6 +61,8 @@ def with_ids_as_written(spec: Spec, network: Network) -> dict[str, Any]:
             return value
         key = (*key_parts(str(key[1])), *key[3:]) if key[0] == "repeat" else key
         selects = (key[0] == "factors" and key[2:3] == ("per",)) or _factor_of(key) in ids
+        if key[0] == "measurements" and key[1:2] in (("hold_out",), ("keep",)):
+            return value.text
         selects |= key[0] == "measures" and key[2:3] != ("threshold",)
         selects |= is_lwr and any(map(is_selector, _keys_in_rules(key, uses)))
         if selects and is_label(network, value.text):

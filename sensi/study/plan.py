@@ -31,7 +31,7 @@ class Plan:
         self.job, self.contents, self._size = job, job.contents(), job.record.runs_per_block
         failed = self.contents.failed_rows()
         excused = failed & ~np.isin(np.arange(len(failed)), list(retried))
-        self.runs, self.pairs = self.contents.lacking(excused, job.study.needed_outputs)
+        self.runs, self.pairs = self.contents.lacking(excused, job.needed_arrays)
         self.runs[job.tables.run_rows] |= (failed & ~excused)[job.tables.run_rows]  # even if it once succeeded
         self._stored = self.contents.runs_done("fields")
         usable = ~excused & (self._stored | job.study.model.can_simulate)

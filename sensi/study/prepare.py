@@ -19,12 +19,15 @@ from sensi.models.registry import MODELS, model_type
 from sensi.network.network import Network
 from sensi.sensitivity.analysis import Analysis, check_methods, metrics_needed, pairs_needed
 from sensi.sensitivity.designs.base import Design, Sample
+from sensi.sensitivity.designs.fitted import Calibration
 from sensi.sensitivity.designs.registry import DESIGNS
 from sensi.sensitivity.designs.sweep import Sweep
 from sensi.sensitivity.factors import Factor
 from sensi.store.tables import OBSERVED_RUN
+from sensi.study.measurements.read import Measurements, read_measurements
 from sensi.study.notation import read_start, with_elapsed_times, with_ids_as_written
 from sensi.study.observed import Observed, read_observed
+from sensi.study.posterior import Carried
 from sensi.study.schemes import Schemes, check_outputs, drawn_factors, read_schemes, scheme_count, under_each
 from sensi.study.spec import Distance, Spec, build_network, build_times, build_warm_up
 from sensi.traffic.measures.read import read_measures, threshold_notes
@@ -34,6 +37,7 @@ from sensi.transport.distance import Transport
 from sensi.transport.metrics import ALWAYS_STORED, METRICS
 
 MAX_RUN_BYTES = 2_000_000_000  # of one run's fields, which a task holds whole
+MAX_FITTED_VALUES = 150_000_000  # members times readings, which a round of a calibration holds a few times
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,8 @@ class Prepared:
     observed: Observed | None
     kept_runs: int | None
     notes: tuple[str, ...]  # on how its tables were read
+    measurements: Measurements | None = None
+    fit: Mapping[str, Any] | None = None  # what a calibration's rounds found, once they have run
 
     @property
     def samples(self) -> int | None:
@@ -81,7 +87,8 @@ class Prepared:
         return [name for name in self.outputs if name in named]
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "pairs"}  # workers have the tables
+        """Workers have the tables of pairs, and the model its sites."""
+        return {name: value for name, value in vars(self).items() if name not in ("pairs", "measurements")}
 
     @cached_property
     def pairs(self) -> Ints:
@@ -99,7 +106,10 @@ class Prepared:
 def prepare(data: Mapping[str, Any], folder: Path) -> Prepared:
     spec = parse(Spec, data)
     model_spec = {"type": "python", "function": spec.model} if callable(spec.model) else spec.model
-    kind = model_type(model_spec)
+    kind, carried = model_type(model_spec), None
+    if isinstance(spec.design, Mapping) and spec.design.get("type") == "posterior":
+        carried = Carried(spec.design, folder)
+        data = {**data, "factors": carried.declared(spec.factors, model_spec)}
     with under("network"):
         network = build_network(spec.network, folder)
     if not network.physical and kind == "lwr":
@@ -120,24 +130,39 @@ def prepare(data: Mapping[str, Any], folder: Path) -> Prepared:
     declared = declare_factors(spec.factors, source, model_spec if kind == "lwr" else None)
     with under("warm_up"):
         warm_up = build_warm_up(spec.warm_up, times)
-        if warm_up and kind != "lwr" and not spec.measures:
+        if warm_up and kind != "lwr" and not (spec.measures or spec.measurements):
             raise InputError("this model's outputs are its own, and there are no measures, so this would do nothing.")
     with under("measures"):
         measures = read_measures(spec.measures or {}, network)
+    with under("measurements"):
+        given = spec.measurements
+        measured = (
+            None if given is None else read_measurements(given, folder, network, source.period, warm_up, kind == "lwr")
+        )
     with under("compare"):
         schemes = read_schemes(written, declared.laws)
         if schemes and kind == "fields":
             raise InputError("ready fields can't be run under each scheme. Use a function that reads them.")
     drawn = drawn_factors(declared.laws, schemes)
     declared.laws = drawn | declared.laws
-    with under("design"):
-        design = _design(spec.design, declared, kind, schemes)
-        sample = sample_of(design, declared.laws, folder, schemes)
+    if carried:
+        sample = under_each(carried.sample(drawn), schemes)
+        design = sample.design
+    else:
+        with under("design"):
+            design = _design(spec.design, declared, kind, schemes)
+            sample = sample_of(design, declared.laws, folder, schemes)
+    if isinstance(design, Calibration):
+        _refuse_calibration(design, measured)
     table_rows = sample.runs[sample.rows] if design.type == "table" else None
     ranges = declared.ranges(design.extra_values())
     model = MODELS[kind](
-        model_spec, Setting(network, times, declared, ranges, folder, table_rows, start, measures, warm_up)
+        model_spec,
+        Setting(
+            network, times, declared, ranges, folder, table_rows, start, measures, warm_up, measured and measured.sites
+        ),
     )
+    model.doubts += tuple(carried.doubts() if carried else ())
     if schemes:
         with under("compare"):
             check_outputs(schemes, model.outputs)
@@ -173,11 +198,24 @@ def prepare(data: Mapping[str, Any], folder: Path) -> Prepared:
             *threshold_notes(spec.measures or {}, measures, network),
             *sample.notes,
             *(observed.notes if observed else ()),
+            *(measured.notes if measured else ()),
+            *(carried.notes(sample) if carried else ()),
         ),
+        measurements=measured,
     )
     with under("analysis"):
         _ = prepared.pairs  # refuses too many, and methods that the sample doesn't suit
     return prepared
+
+
+def _refuse_calibration(design: Calibration, measured: Measurements | None) -> None:
+    if measured is None:
+        raise InputError("a calibration needs something to fit. Add measurements: {path: FILE}.", ("design",))
+    if measured.table["held_out"].all():
+        raise InputError("this leaves no detector to fit. Hold out fewer.", ("measurements", "hold_out"))
+    if design.samples * len(measured.table) > MAX_FITTED_VALUES:
+        most = f"{len(measured.table):,} readings allow {MAX_FITTED_VALUES // len(measured.table):,} samples at most"
+        raise InputError(f"{most}. Ask for fewer, or join the readings into longer intervals.", ("design", "samples"))
 
 
 def sample_of(design: Design, factors: dict[str, Factor], folder: Path, schemes: Schemes | None) -> Sample:

@@ -33,6 +33,7 @@ class Stage:
 class Progress:
     def __init__(self, name: str) -> None:
         self.threads, self.failures = 1, dict[int, str]()
+        self.others = 0, 0, 0  # beside a plan: the runs of earlier rounds, and the runs and pairs that are to come
         self._name, self._started = name, time.monotonic()
         self._stages, self._spent = dict[str, Stage](), Counter[str]()
         self._samples: int | None = None
@@ -43,11 +44,13 @@ class Progress:
         """Count from here. Gives a sentence on what is reused, if that is news."""
         study, runs, pairs = plan.job.study, len(plan.job.tables.run_rows), len(plan.job.tables.pair_rows)
         old_runs, old_pairs = runs - int(plan.runs.sum()), pairs - int(plan.pairs.sum())
-        is_news = old_runs > 0 and not (self._stages and self._stages["simulate"].total == runs)
+        is_news = old_runs > 0 and not (self._stages and self._stages["simulate"].total == runs + sum(self.others[:2]))
         self._samples, self._next_preview = study.samples, time.monotonic() + _FIRST_PREVIEW_SECONDS
+        earlier, later, later_pairs = self.others
+        each = self._stages["simulate"].seconds_each if earlier and self._stages else run_seconds(study)
         self._stages = {
-            "simulate": Stage("runs", runs, old_runs, run_seconds(study)),
-            "distance": Stage("pairs", pairs, old_pairs, pair_seconds(study)),
+            "simulate": Stage("runs", earlier + runs + later, earlier + old_runs, each),
+            "distance": Stage("pairs", pairs + later_pairs, old_pairs, pair_seconds(study)),
             "estimate": Stage("methods", len(study.methods), len(study.methods) - methods),
         }
         return f"Reusing {old_runs:,} of {runs:,} runs and {old_pairs:,} of {pairs:,} pairs." if is_news else None

@@ -104,7 +104,7 @@ class Recorder:
     def open(self, study: Prepared, runs: Floats, pairs: Ints, threads: int) -> Job:
         """Make the store, or make room in it."""
         before = self._record or self.found
-        old = Job(study, self.store, before, self._stored_tables(study)) if before else None
+        old = Job(study, self.store, before, self._stored_tables(study, runs)) if before else None
         job = job_for(study, self.store, runs, pairs, threads, old)
         self._record = job.record
         vars(job.record).update(self.entries)
@@ -124,9 +124,11 @@ class Recorder:
                 self.take_stock(Contents(self.store, self._record, Tables.empty(0)))
             self.save(state="failed", error=error)
 
-    def _stored_tables(self, study: Prepared) -> Tables:
+    def _stored_tables(self, study: Prepared, runs: Floats) -> Tables:
+        """The first row is the nominal run. That of a calibration changes once, before any run is stored."""
         with suppress(DamageError):
-            return read_tables(self.store)
+            if np.array_equal((tables := read_tables(self.store)).factor_values[0], runs[0]):
+                return tables
         # Without the tables, nothing can be matched to its runs.
         for folder in ("record/blocks", "record/tiles", SUMS_FOLDER):
             for file in self.store.list(folder):
@@ -154,6 +156,7 @@ def _lay_out(job: Job) -> None:
     documents: dict[str, Any] = {"network": to_record(network), "doubts": study.model.doubts, "added_outputs": added}
     documents |= {"table_notes": study.notes, "measures": [measure._asdict() for measure in study.model.measures]}
     documents |= {"nominal": {"capacity": study.model.capacity.tolist(), "warm_up": study.warm_up}}
+    documents |= {"measurements": study.measurements and study.measurements.to_document(), "fit": study.fit}
     record.checksums |= {name: store.put_document(name, to_json(content)) for name, content in documents.items()}
     store.put("time", ("time",), study.times)
     store.put("factor", ("factor",), np.array(list(study.factors), object))

@@ -6,14 +6,20 @@ from pathlib import Path
 
 import pandas as pd
 
+from sensi.errors import InputError
+from sensi.study.answer_tables import comparison_summaries, measure_summary
 from sensi.study.answers import Answers
 from sensi.study.checks.answers import answer_checks
 from sensi.study.checks.check import Check
+from sensi.study.checks.fit import fit_checks
 from sensi.study.checks.numerics import numerical_checks
 from sensi.study.checks.sampling import sampling_checks
 from sensi.study.checks.traffic import traffic_checks
+from sensi.study.measurements.learned import learned
+from sensi.study.measurements.summaries import fit_summaries
+from sensi.study.measurements.validation import Validation
 from sensi.study.stored import Stored
-from sensi.study.summary import as_html, as_text
+from sensi.study.summary import Section, as_html, as_text
 
 
 def open_result(store: str | Path) -> "Result":
@@ -102,6 +108,44 @@ class Result(Stored):
         """
         return pd.concat([self._answers.information(str(name)) for name in self.outputs], ignore_index=True)
 
+    @property
+    def validation(self) -> pd.DataFrame:
+        """Each measurement beside what the model reads there, in metres, seconds and vehicles.
+
+        The columns are detector, road, start, end, quantity, measured, modelled, low, high and held_out.
+        `modelled` is the nominal run's, or after a calibration the posterior's mean. Nine readings of ten should lie
+        between `low` and `high`, which span the draws, with the stated error or a calibration's residual one.
+
+        >>> sorted(set(sensi.open_result("corridor.zarr").validation["quantity"]))
+        ['flow', 'speed']
+        """
+        return self._validation.table
+
+    @property
+    def posterior(self) -> pd.DataFrame:
+        """The draws that are fitted to measurements, with a row per draw and a column per factor. The index is the run.
+
+        >>> "capacity[section_1]" in sensi.open_result("corridor.zarr").posterior
+        True
+        """
+        self._require_completion()
+        if not self._fitted_factors:
+            raise InputError("this study has no posterior. Give it measurements, and design: {type: calibration}.")
+        return self.runs.loc[self._answers.futures.runs, list(self._drawn_factors)]
+
+    @cached_property
+    def calibration(self) -> pd.DataFrame:
+        """What the measurements tell of each factor, the best known first.
+
+        It has the posterior's `median`, and nine draws of ten between `low` and `high`, where the prior had them
+        between `prior_low` and `prior_high`. `spread_left` is the share of the prior's standard deviation that is left.
+        The `finding` is "pinned down", "narrowed" or "not seen". `at_edge` marks one pushed to an end of its law.
+
+        >>> sensi.open_result("corridor.zarr").calibration.columns[:4].tolist()
+        ['factor', 'median', 'low', 'high']
+        """
+        return learned(self)
+
     @cached_property
     def repeats(self) -> dict[str, "Result"]:
         """The result for each value under the spec's `repeat`, by a label such as "network.size=3"."""
@@ -110,10 +154,23 @@ class Result(Stored):
         }
 
     def __repr__(self) -> str:
-        return as_text(self, self._checks, self._answers if self._has_answers else None)
+        return as_text(self, self._checks, self._opening)
 
     def _repr_html_(self) -> str:
-        return as_html(self, self._checks, self._answers if self._has_answers else None)
+        return as_html(self, self._checks, self._opening)
+
+    @property
+    def _opening(self) -> list[Section]:
+        """The summary's tables before the indices."""
+        sections = fit_summaries(self._validation) if self.complete and self._measurements else []
+        if self._has_answers:
+            sections += comparison_summaries(self._answers) if self._schemes else ()
+            sections += [measure_summary(self._answers)] if self._measures else []
+        return sections
+
+    @cached_property
+    def _validation(self) -> Validation:
+        return Validation(self)
 
     @property
     def _has_answers(self) -> bool:
@@ -129,6 +186,7 @@ class Result(Stored):
             return [Check("Runs", False, self._incompleteness())]
         answered = answer_checks(self._answers) if self._has_answers else ()
         checks = [
+            *(fit_checks(self._validation) if self._measurements else ()),
             *sampling_checks(self),
             *traffic_checks(self),
             *answered,

@@ -1,20 +1,26 @@
 """Running a study: evaluate its sample, estimate, and double it while that is asked for."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from sensi.cluster.connect import Cluster, Placement, connect
-from sensi.errors import StudyError, some_of
+from sensi.errors import StudyError
 from sensi.sensitivity.analysis import Estimate
+from sensi.sensitivity.designs.fitted import Calibration
 from sensi.store.chunks import failures_in, read_receipts
 from sensi.store.estimates import from_document, to_document
 from sensi.store.files import DamageError, Store, to_json
 from sensi.store.maps import SUMS_FOLDER, read_maps, read_traffic_maps, write_maps, write_traffic_maps
 from sensi.store.record import Record
+from sensi.store.tables import read_tables
+from sensi.study.calibrating import calibrated
 from sensi.study.display import display
+from sensi.study.failures import failure_message
 from sensi.study.growth import next_step, resumed
 from sensi.study.identity import identity_entries, refuse_another_study
 from sensi.study.launch import Launch, launched
@@ -27,9 +33,6 @@ from sensi.study.stored import ranking_of
 from sensi.study.tasks.estimate import can_estimate
 from sensi.study.tasks.maps import mapped_at_once, maps_from, most_factors, read_sums, traffic_maps_from
 from sensi.transport.metrics import METRICS
-
-_NAMED_RUNS = 5
-_NAMED_FACTORS = 8
 
 
 def run(study: Prepared, repeats: Sequence[Repeat], out: str | Path, placement: Placement, monitor: Monitor) -> Result:
@@ -67,6 +70,8 @@ def _grow(study: Prepared, store: Store, cluster: Cluster, monitor: Monitor, **e
         claim(launch, study)
         if (old := launch.recorder.found) is not None:
             study = _with_stored_analysis(resumed(study, old), old)
+        if isinstance(study.design, Calibration):
+            study = calibrated(launch, study, study.design)
         while True:
             grown, reason = next_step(study, estimate(launch, study), list(launch.progress.failures))
             if grown is None:
@@ -90,7 +95,7 @@ def estimate(launch: Launch, study: Prepared) -> Estimate:
     while True:
         job, contents, estimates = launch.evaluate(study, runs, study.pairs, study.methods, mapped)
         if not can_estimate(job, contents):
-            raise StudyError(_failure_message(study, contents.failures()))
+            raise StudyError(failure_message(study, contents.failures(), "no index was computed"))
         ranking = ranking_of(estimates[0].overall)["factor"] if estimates else []
         ranked = [name for name in dict.fromkeys([*ranking, *factors]) if name in factors][: most_factors(study)]
         if mapped is None or len(ranked) == len(mapped):
@@ -113,6 +118,8 @@ def _stored_estimates(store: Store, found: Record | None, study: Prepared) -> Es
     if found is None or found.state != "complete":
         return None
     with suppress(DamageError):
+        if study.fit and not np.array_equal(read_tables(store).factor_values[0], study.sample.runs[0]):
+            return None  # a damaged ensemble was fitted again, and otherwise
         if (found.finished_samples, found.kept_runs) == (study.samples, study.kept_runs):
             read_maps(store, found)
             read_traffic_maps(store, found)
@@ -134,20 +141,3 @@ def _with_stored_analysis(study: Prepared, old: Record) -> Prepared:
     metrics = tuple(metric for metric in METRICS if metric in {*study.metrics, *old.metrics})
     is_same = (methods, metrics) == (study.methods, study.metrics)
     return study if is_same else replace(study, methods=methods, metrics=metrics)  # a copy lists its pairs anew
-
-
-def _failure_message(study: Prepared, failures: Mapping[int, str]) -> str:
-    lines = [f"{len(failures):,} of {len(study.sample.runs):,} runs failed, so no index was computed."]
-    for run, error in list(failures.items())[:_NAMED_RUNS]:
-        codes = zip(study.factors.items(), study.sample.runs[run].tolist(), strict=True)
-        values = [f"{name}={law.decode(code)!r}" for (name, law), code in codes]
-        lines.append(f"  run {run} ({some_of(values, _NAMED_FACTORS)}): {error}")
-    if len(failures) > _NAMED_RUNS:
-        lines.append(f"  and {len(failures) - _NAMED_RUNS:,} more; `sensi export` lists them all.")
-    if 0 in failures:
-        lines.append("Run 0 is the nominal run, which every distance needs. Mend it, and run again to retry.")
-    else:
-        lines.append(
-            "Run again to retry only these, or add --drop-failed (analysis.drop_failed) to leave their rows out."
-        )
-    return "\n".join(lines)

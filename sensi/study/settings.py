@@ -9,17 +9,18 @@ from sensi.inputs.yamlfile import parse_yaml
 from sensi.network.options import PATH_OPTIONS
 
 _PATH_KEYS = {"path", "table", *PATH_OPTIONS}
+_EXAMPLES = {"--set": "design.samples=512", "--error": "flow=60veh/h"}
 
 
-def parse_settings(settings: Sequence[str]) -> dict[str, Any]:
+def parse_settings(settings: Sequence[str], flag: str = "--set") -> dict[str, Any]:
     """A value is YAML. A path starts in the working folder if it is there, as a shell completes it."""
     values = {}
     for setting in settings:
         key, equals, text = (part.strip() for part in setting.partition("="))
         if not key or not equals:
-            raise InputError(f"--set {setting}: expected KEY=VALUE, such as design.samples=512.")
+            raise InputError(f"{flag} {setting}: expected KEY=VALUE, such as {_EXAMPLES[flag]}.")
         if key in values:
-            raise InputError(f"--set {key} is given twice. Keep one.")
+            raise InputError(f"{flag} {key} is given twice. Keep one.")
         values[key] = _value(key, text)
     return values
 

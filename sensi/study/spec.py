@@ -65,6 +65,7 @@ class Spec(Schema):
     distance: Distance = Field(default_factory=Distance)
     analysis: Analysis = Field(default_factory=Analysis)
     store: Storage = Field(default_factory=Storage)
+    measurements: Any = None
     observed: ObservedFile | None = None
     repeat: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default_factory=dict)
     check_resolution: StrictBool = False

@@ -17,6 +17,8 @@ from sensi.inputs.yamlfile import parse_yaml
 from sensi.network.cleanup.classes import CAR_PARKS_AND_DRIVEWAYS
 from sensi.network.network import Network
 from sensi.network.read import read_network
+from sensi.study.corridor.stations import is_corridor
+from sensi.study.corridor.write import write_corridor
 from sensi.study.free_flow import assign, busiest_road
 from sensi.study.study import Study
 from sensi.study.trials import LEAST_INFORMED, SPREAD, Level, find_level
@@ -126,17 +128,21 @@ class _Draft(NamedTuple):
         return (_STEPS_OF_TRIPS - 1) * self.step
 
 
-def write_starter(out: Path, network_file: Path | None, options: Mapping[str, Any]) -> None:
+def write_starter(out: Path, network_file: Path | None, options: Mapping[str, Any]) -> list[str]:
+    """Gives what the user should know beyond the spec's comments."""
     if out.exists():
         raise InputError(f"{out} exists. Choose another --out, or delete it.")
     if network_file is None and options:
         raise InputError("--set says how to read a network file. Name the file too.")
+    if network_file and is_corridor(network_file, options):
+        return write_corridor(out, network_file, options)
     if network_file is None:
         text = files(__package__).joinpath("quickstart.yaml").read_text()
     else:
         text = _starter_for(network_file, options, out.resolve().parent)
     out.parent.mkdir(parents=True, exist_ok=True)
     out.write_text(text, encoding="utf-8")
+    return []
 
 
 def _starter_for(file: Path, options: Mapping[str, Any], folder: Path) -> str:

@@ -1,9 +1,11 @@
 """How far a store has come, without reading its fields."""
 
+from sensi.sensitivity.designs.fitted import Calibration
 from sensi.store.contents import Contents
 from sensi.store.files import DamageError, Store
 from sensi.store.lock import holder
 from sensi.store.raw import chunk_file
+from sensi.store.rounds import read_ensemble
 from sensi.study.result import Result
 from sensi.wording import counted, duration
 
@@ -50,6 +52,8 @@ def _counts(result: Result) -> list[str]:
     pairs = contents.pairs_done()[contents.tables.pair_rows]
     failed = f", {len(failures):,} failed" if (failures := contents.failures()) else ""
     lines = [f"  runs    {runs.sum():,} of {len(runs):,}{failed}", f"  pairs   {pairs.sum():,} of {len(pairs):,}"]
+    if isinstance(design := result._design, Calibration) and not result.complete:
+        lines.insert(0, f"  rounds  {len(read_ensemble(result._store).get('misfits', ()))} of {design.rounds}")
     if (audit := contents.audit())["audited"]:
         lines.append(
             f"  audit   HiGHS solved {counted(audit['audited'], 'distance')} again; "

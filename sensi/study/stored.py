@@ -16,6 +16,7 @@ from sensi.network.network import Network
 from sensi.network.record import from_record
 from sensi.sensitivity.analysis import LEADING_STATISTIC, Estimate
 from sensi.sensitivity.designs.base import Design
+from sensi.sensitivity.designs.fitted import fitted_factors
 from sensi.sensitivity.designs.registry import DESIGNS
 from sensi.sensitivity.factors import FACTORS, Factor
 from sensi.store.chunks import KEPT_TOGETHER, Receipt, read_chunk
@@ -26,6 +27,7 @@ from sensi.store.maps import read_maps, read_traffic_maps
 from sensi.store.record import FINER, FINER_PATH
 from sensi.store.tables import OBSERVED_RUN, read_tables
 from sensi.study.checks.check import FIXING, Check
+from sensi.study.measurements.read import Measurements
 from sensi.study.schemes import Schemes, drawn_factors, read_schemes, scheme_count
 from sensi.traffic.measures.read import Measure
 from sensi.traffic.quantities import QUANTITIES
@@ -273,6 +275,19 @@ class Stored:
     @cached_property
     def _measures(self) -> tuple[Measure, ...]:
         return tuple(Measure(**measure) for measure in self._document("measures", []))
+
+    @cached_property
+    def _measurements(self) -> Measurements | None:
+        return Measurements.from_document(document) if (document := self._document("measurements", None)) else None
+
+    @cached_property
+    def _fit(self) -> dict[str, Any] | None:
+        """What the rounds of a calibration found."""
+        return self._document("fit", None)
+
+    @cached_property
+    def _fitted_factors(self) -> list[str]:
+        return fitted_factors(self._design, self._drawn_factors)
 
     @cached_property
     def _capacity(self) -> Floats:

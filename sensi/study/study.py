@@ -47,6 +47,7 @@ class Study:
         factors: The law of each uncertain input, by the name that the model uses as "$name".
         design: Which runs to make. Factors need one.
         measures: By name, such as `{"type": "flow", "roads": ["bridge"]}`. Each becomes a scalar output.
+        measurements: `{"path": FILE}`, what detectors read. The runs are held against them, or fitted to them.
         compare: A choice factor whose values are schemes. Every row of the design runs under each.
         name: The title of the report.
         distance: The `solver`, `reservoir` and `price` of the Wasserstein distance.
@@ -78,6 +79,7 @@ class Study:
         factors: Mapping[str, Factor | Keys] | None = None,
         design: Design | Keys | None = None,
         measures: Mapping[str, Keys] | None = None,
+        measurements: str | Path | Keys | None = None,
         compare: str | Keys | None = None,
         name: str | None = None,
         distance: Keys | None = None,
@@ -91,7 +93,7 @@ class Study:
         keys: dict[str, Any] = {"name": name, "network": network, "model": model, "times": times, "factors": factors}
         keys |= {"design": design, "distance": distance, "analysis": analysis, "store": store}
         keys |= {"start": start, "observed": observed, "repeat": repeat, "check_resolution": check_resolution}
-        keys |= {"warm_up": warm_up, "measures": measures, "compare": compare}
+        keys |= {"warm_up": warm_up, "measures": measures, "measurements": measurements, "compare": compare}
         self._prepare({key: value for key, value in keys.items() if value is not None}, folder)
 
     @classmethod

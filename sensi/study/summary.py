@@ -4,8 +4,6 @@ from html import escape
 
 import pandas as pd
 
-from sensi.study.answer_tables import comparison_summaries, measure_summary
-from sensi.study.answers import Answers
 from sensi.study.checks.check import Check
 from sensi.study.stored import Stored
 from sensi.wording import counted, decimals_for, interval
@@ -13,37 +11,35 @@ from sensi.wording import counted, decimals_for, interval
 _SHOWN_FACTORS = 15
 _SHOWN_TIMES = 6
 _SHOWN_FITS = 5
-_NOTED = ("Resolution", "Traffic", "Note")  # the other checks that only inform are left to the report
+_NOTED = ("Resolution", "Traffic", "Detectors", "Note")  # the other checks that only inform are left to the report
 
 Section = tuple[str, pd.DataFrame | None]
 
 
-def as_text(result: Stored, checks: list[Check], answers: Answers | None) -> str:
+def as_text(result: Stored, checks: list[Check], opening: list[Section]) -> str:
     parts = [
-        title if table is None else f"{title}\n{_aligned(table)}" for title, table in _sections(result, checks, answers)
+        title if table is None else f"{title}\n{aligned(table)}" for title, table in _sections(result, checks, opening)
     ]
     return "\n\n".join(parts)
 
 
-def as_html(result: Stored, checks: list[Check], answers: Answers | None) -> str:
+def as_html(result: Stored, checks: list[Check], opening: list[Section]) -> str:
     parts = [
         f"<p>{escape(title)}</p>{'' if table is None else table.to_html(index=False, border=0, justify='left')}"
-        for title, table in _sections(result, checks, answers)
+        for title, table in _sections(result, checks, opening)
     ]
     # These classes keep a notebook from typesetting a name such as $x_1$.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
-def _sections(result: Stored, checks: list[Check], answers: Answers | None) -> list[Section]:
+def _sections(result: Stored, checks: list[Check], opening: list[Section]) -> list[Section]:
     if not result.complete:
         return [(f"{result.name}: {note}", None) for note in result.notes]
     record, runs = result.record, len(result._contents.tables.run_rows)
     sections: list[Section] = [
         (f"{result.name}: {counted(runs, 'run')}, {counted(len(result.times), 'output time')}", None)
     ]
-    if answers:
-        sections += comparison_summaries(answers) if result._schemes else ()
-        sections += [measure_summary(answers)] if answers.measures else []
+    sections += opening
     for method in record["methods"]:
         sections.append(method_table(result, method))
     if record["methods"] and len(result.times) > 1:
@@ -114,7 +110,7 @@ def _over_time(result: Stored) -> Section:
     return f"{statistic} of method '{method}' over time", table
 
 
-def _aligned(table: pd.DataFrame) -> str:
+def aligned(table: pd.DataFrame) -> str:
     rows = [list(map(str, table.columns)), *table.astype(str).to_numpy().tolist()]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  " + "   ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

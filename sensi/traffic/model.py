@@ -15,7 +15,9 @@ from sensi.network.network import Network
 from sensi.traffic.godunov.clock import ROUNDING, Clock, choose_step
 from sensi.traffic.godunov.packed import DELAY, TIME_SPENT, VECTOR_WIDTH, Steps
 from sensi.traffic.measures.counted import CountedMeasures
+from sensi.traffic.measures.curves import CurvePlan
 from sensi.traffic.measures.read import Measure
+from sensi.traffic.measures.readings import CountedReadings, Sites
 from sensi.traffic.measures.totals import since_warm_up
 from sensi.traffic.quantities import QUANTITIES
 from sensi.traffic.routes.plan import TripPlan
@@ -34,6 +36,7 @@ _TOTALS = ("vehicle_hours", "delay", "throughput", "entered", "completed")  # wh
 _CELLS_AT_ONCE = 60_000  # over all the runs that are set up together
 _MOST_RUNS_AT_ONCE = 32
 _CURVE_BYTES_AT_ONCE = 1 << 27
+_PAUSE_SECONDS = 5e-4  # of a batch, to set the kernel's arrays for an event
 _DELAY_ROUNDING = 1e-11  # of the time spent: delay is the difference of two such sums
 
 
@@ -42,7 +45,7 @@ class LwrModel:
 
     In `spec`, "$NAME" stands for any value. `ranges` holds each factor's nominal value, then the values that bound
     it. Tables are read now, from `folder`, and their clock times count from `start`. The `measures` follow the
-    model's own `outputs`.
+    model's own `outputs`, and detectors read at the `sites`.
     """
 
     outputs: tuple[str, ...] = ("vehicle_hours", "delay", "throughput", "entered", "queue")
@@ -57,6 +60,7 @@ class LwrModel:
         start: Start | None = None,
         measures: Sequence[Measure] = (),
         warm_up: float = 0.0,
+        sites: Sites | None = None,
     ) -> None:
         self._times = np.asarray(times, float)
         if not self._times.size or not self._times[0] >= 0 or not (np.diff(self._times) > 0).all():
@@ -84,6 +88,10 @@ class LwrModel:
         self._clock = Clock(self._moments, scenario.fixed_times, self.time_step, cycle)
         steps, with_entries = self._steps, self.plan.network if self.plan else network
         self._counted = CountedMeasures(measures, with_entries, steps.starts, np.flatnonzero(steps.output >= 0))
+        self._readings = sites and CountedReadings(sites, network, steps.starts, cycle)
+        self._curves = CurvePlan(
+            self._counted.wanted + (self._readings.wanted if self._readings else []), steps.starts.size
+        )
         self._totals = [place for place, name in enumerate(self.outputs) if name in _TOTALS]
         self._totals += [len(self.outputs) + place for place, one in enumerate(measures) if one.type == "delay"]
         self.outputs, self._measures = (*self.outputs, *(one.name for one in measures)), measures
@@ -96,7 +104,7 @@ class LwrModel:
             if scenario.times_vary
             else _CELLS_AT_ONCE // (VECTOR_WIDTH * (network.cell_lengths.size + self._mix_size()))
         )
-        vectors = min(vectors, _CURVE_BYTES_AT_ONCE // (VECTOR_WIDTH * self._counted.bytes_per_run + 1))
+        vectors = min(vectors, _CURVE_BYTES_AT_ONCE // (VECTOR_WIDTH * self._curves.bytes_per_run + 1))
         self.batch = min(max(vectors, 1) * VECTOR_WIDTH, _MOST_RUNS_AT_ONCE)
         self.seconds_per_run = self._estimate_seconds()
 
@@ -108,11 +116,16 @@ class LwrModel:
         return self._clock.steps()
 
     def simulate(
-        self, runs: Sequence[Mapping[str, Any]], symptoms: Floats | None = None, traffic: Floats | None = None
+        self,
+        runs: Sequence[Mapping[str, Any]],
+        symptoms: Floats | None = None,
+        traffic: Floats | None = None,
+        readings: Floats | None = None,
     ) -> tuple[Floats, Floats]:
         """Densities (run, time, cell) and outputs (run, time, output). No run's numbers depend on the others.
 
-        `symptoms` (run, symptom, item) and `traffic` (run, time, quantity, road) are filled if given.
+        `symptoms` (run, symptom, item), `traffic` (run, time, quantity, road) and `readings` (run, reading) are filled
+        if given.
         """
         network, steps, shape = self._scenario.network, self._steps, (len(runs), self._moments.size)
         fields, outputs = np.empty((*shape, network.cell_lengths.size)), np.empty((*shape, len(self.outputs)))
@@ -133,15 +146,17 @@ class LwrModel:
                 for whole in wholes
             ]
             simulation = self.simulation(batch, diagrams)
-            curves = simulation.detect(self._counted.legs, self._counted.row_starts)
+            curves = simulation.detect(self._curves)
             found = simulation.run(steps, *own)
             if self._measures:
-                values = self._counted.values(self._scenario, batch, diagrams.free_speed, curves, own[2])
+                values = self._counted.values(self._curves, self._scenario, batch, diagrams.free_speed, curves, own[2])
                 own[1][..., -len(self._measures) :] = values
             for whole, part in () if is_in_place else zip(wholes, own, strict=True):
                 whole[some] = part[: len(some)]
             if symptoms is not None:
                 symptoms[some] = found[: len(some)]
+            if readings is not None and self._readings:
+                readings[some] = self._readings.values(self._curves, curves, diagrams.free_speed)[: len(some)]
 
         delay = outputs[..., DELAY]
         delay[delay <= _DELAY_ROUNDING * outputs[..., TIME_SPENT]] = 0.0
@@ -246,6 +261,7 @@ class LwrModel:
         routes = self._estimate_routes(self.plan, per_step) if self.plan else 0.0
         is_timed = any(None in closure.times() for closure in self._scenario.closures)  # then few runs share a vector
         routes += (routes + self._clock.count * per_step) * bool(self.plan and is_timed)
+        per_step += len(self._scenario.fixed_times) * _PAUSE_SECONDS / self.batch / max(self._clock.count, 1)
         return routes + self._clock.count * per_step + 2e-9 * cells * (self._times.size + 10) + 3e-5
 
     def _estimate_routes(self, plan: TripPlan, plain_step: float) -> float:

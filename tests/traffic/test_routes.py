@@ -71,7 +71,7 @@ def test_each_destinations_vehicles_are_conserved(seed):
     model, runs = build(network, spec, [330]), Runs([{}] * 4)
     simulation = model.simulation(runs, model._scenario.roads.of(runs))
     fields, outputs = np.empty((4, 1, network.cell_lengths.size)), np.empty((4, 1, len(model.outputs)))
-    simulation.detect(model._counted.legs, model._counted.row_starts)
+    simulation.detect(model._curves)
     simulation.run(model._steps, fields, outputs, np.empty((4, 1, 3, len(network.roads))))
     outputs = dict(zip(model.outputs, outputs[0, 0], strict=True))
 

@@ -84,6 +84,15 @@ _COLUMNS: dict[str, tuple[tuple[str, ...], str]] = {
     "direction": ((), "dir travel_direction direction_of_travel dir_travel"),
     "origin": ((), f"origin_id {_combined('o origin orig from', _PLACE)} origins orig o from"),
     "destination": ((), f"destination_id {_combined('d destination dest to', _PLACE)} destinations dest d to"),
+    "detector": ((), f"{_combined('detector station sensor site loop', 'id name no')} station sensor site loop vds"),
+    "position": (
+        ("length",),
+        "pos chainage offset location postmile=mi milepost=mi mile=mi abs_pm=mi km=km kilometre=km kilometer=km",
+    ),
+    "mean_speed": (("speed",), "speed average_speed avg_speed measured_speed harmonic_mean_speed"),
+    "observed": (("plain number",), "pct_observed=% percent_observed=% %_observed=% share_observed"),
+    "occupancy": (("plain number",), "occ avg_occupancy"),
+    "imputed": ((), "is_imputed"),
     "trips": (_FLOW_UNITS, "trip_count trips/h=veh/h trips_per_hour=veh/h hourly_trips=veh/h"),
 }
 for _name in ("lanes", "free_speed", "capacity", "volume"):  # AequilibraE and TransCAD have each by direction

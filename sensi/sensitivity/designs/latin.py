@@ -37,7 +37,7 @@ class Latin(Sampled):
         check_size(self.samples, factors, "samples")
         with under("correlation"):
             mixing = self._mixing(factors) if self.correlation else None
-        return collect(self, factors, codes_at(_hypercube(self, len(factors), mixing), factors))
+        return collect(self, factors, codes_at(hypercube(self.samples, self.seed, len(factors), mixing), factors))
 
     def _mixing(self, factors: Factors) -> Floats:
         """The Cholesky factor of the correlation matrix."""
@@ -81,20 +81,20 @@ class RbdFast(Sampled):
 
     def lay_out(self, factors: Factors, folder: Path) -> Sample:
         check_size(self.samples, factors, "samples")
-        return collect(self, factors, codes_at(_hypercube(self, len(factors), None), factors))
+        return collect(self, factors, codes_at(hypercube(self.samples, self.seed, len(factors)), factors))
 
 
-def _hypercube(design: Sampled, columns: int, mixing: Floats | None) -> Floats:
+def hypercube(samples: int, seed: int, columns: int, mixing: Floats | None = None) -> Floats:
     """Start from the odd part of `samples`. Each doubling halves the strata, and fills the empty halves."""
-    rng = np.random.default_rng(design.seed)
+    rng = np.random.default_rng(seed)
 
     def fill(empty: Ints, strata: int) -> Floats:
         scores = rng.standard_normal(empty.shape)
         ranks = (scores if mixing is None else scores @ mixing.T).argsort(axis=0).argsort(axis=0)
         return (np.take_along_axis(np.sort(empty, axis=0), ranks, axis=0) + rng.random(empty.shape)) / strata
 
-    odd = design.samples // (design.samples & -design.samples)
+    odd = samples // (samples & -samples)
     shares = fill(np.tile(np.arange(odd)[:, None], columns), odd)
-    while (strata := 2 * len(shares)) <= design.samples:
+    while (strata := 2 * len(shares)) <= samples:
         shares = np.vstack([shares, fill((shares * strata).astype(np.int64) ^ 1, strata)])
     return shares

@@ -2,6 +2,7 @@
 
 from sensi.sensitivity.designs.base import Design
 from sensi.sensitivity.designs.fast import Fast
+from sensi.sensitivity.designs.fitted import Calibration, Posterior
 from sensi.sensitivity.designs.latin import Latin, RbdFast
 from sensi.sensitivity.designs.morris import Morris
 from sensi.sensitivity.designs.scenarios import Scenarios
@@ -11,5 +12,5 @@ from sensi.sensitivity.designs.table import Table
 
 DESIGNS: dict[str, type[Design]] = {
     design.model_fields["type"].default: design
-    for design in (Sobol, Sweep, Scenarios, Morris, Fast, RbdFast, Latin, Table)
+    for design in (Sobol, Sweep, Scenarios, Morris, Fast, RbdFast, Latin, Table, Calibration, Posterior)
 }

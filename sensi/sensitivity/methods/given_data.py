@@ -52,7 +52,7 @@ class Scorer(NamedTuple):
 class GivenData(Method):
     """A method for any sample. A new one needs `statistics`, `leading` and `scorer`."""
 
-    designs: ClassVar[tuple[str, ...]] = ("latin", "table", "rbd_fast", "sobol")
+    designs: ClassVar[tuple[str, ...]] = ("latin", "table", "rbd_fast", "sobol", "calibration", "posterior")
     statistics: ClassVar[tuple[str, ...]]
     largest_subsample: ClassVar[int] = 1000
     converges = False
@@ -121,12 +121,12 @@ def _sample_notes(case: Case, inputs: list[Input]) -> list[str]:
 
 
 def dependent_factors(sample: Sample) -> str | None:
-    """Two factors that are declared correlated, or whose ranks in a table are so beyond chance."""
+    """Two factors that are declared correlated, or whose ranks in a table or a posterior are so beyond chance."""
     design, names = sample.design, list(sample.factors)
     if isinstance(design, Latin):
         pairs = ((a, b) for a, row in design.correlation.items() for b in row if row[b] and a != b)
         return next((f"'{a}' and '{b}'" for a, b in pairs), None)
-    if design.type != "table" or len(names) < 2:
+    if design.type not in ("table", "calibration", "posterior") or len(names) < 2:
         return None
     ranks = np.empty((len(names), len(sample.rows)))
     for column, row in enumerate(ranks):

@@ -31,7 +31,9 @@ def sampling_checks(result: Stored) -> Iterator[Check]:
     if not design.is_drawn:
         return
     lacking = list(shortfalls(design, factors, tables.factor_values[tables.run_rows], tables.sample_runs, failed))
-    yield _changes(result, lacking)
+    lacking = [one for one in lacking if one.factor not in result._fitted_factors]  # a fit may rule a value out
+    if len(result._fitted_factors) < len(factors):
+        yield _changes(result, lacking)
     if distortions := list(design.distortions(factors)):
         yield Check("Design", False, " ".join(distortions[:_NAMED]), EVERY_VERDICT)
     yield from _convergence(result.convergence, is_supported=not lacking)

@@ -71,7 +71,7 @@ def simulate_block(job: Job, index: int, rows: Ints, retries: bool, isolates: bo
     With `retries`, runs that failed before are tried again. With `isolates`, each has a process of its own.
     """
     model, size, receipt = job.study.model, job.record.runs_per_block, read_receipt(job.store, "blocks", index)
-    needed = {"fields", "outputs", *(array_of(name, job.record) for name in job.study.needed_outputs)}
+    needed = {"fields", "outputs", *job.needed_arrays}
     is_fresh = ~np.all([receipt.done(name, size)[rows % size] for name in needed], axis=0)
     is_fresh[[str(row) in receipt.failures for row in rows]] = retries
     if not (fresh := rows[is_fresh].tolist()):

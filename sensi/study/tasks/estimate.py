@@ -24,7 +24,7 @@ def can_estimate(job: Job, contents: Contents) -> bool:
     """Whether all runs and pairs are there, apart from failed runs that may be dropped."""
     failed = contents.failed_runs()
     is_blocked = failed[0] or (failed.any() and not job.study.analysis.drop_failed)
-    return not is_blocked and contents.is_whole(job.study.needed_outputs)
+    return not is_blocked and contents.is_whole(job.needed_arrays)
 
 
 def estimate_method(job: Job, method: str) -> Estimate | None:

@@ -12,7 +12,7 @@ from distributed import WorkerPlugin, get_worker
 
 from sensi.cluster.preflight import Preflight
 from sensi.errors import InputError, StudyError
-from sensi.store.contents import Contents
+from sensi.store.contents import Contents, array_of
 from sensi.store.files import Store
 from sensi.store.record import Record
 from sensi.store.tables import Tables
@@ -27,6 +27,12 @@ class Job(NamedTuple):
     store: Store
     record: Record
     tables: Tables
+
+    @property
+    def needed_arrays(self) -> list[str]:
+        """Those that every run must have, even one that was stored before the model gave them."""
+        sites = self.study.model.sites
+        return [array_of(name, self.record) for name in self.study.needed_outputs] + ([sites.array] if sites else [])
 
     def contents(self) -> Contents:
         """As the store is now."""

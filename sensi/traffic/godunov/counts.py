@@ -52,6 +52,20 @@ def _curves_of(road: int, wiring: Wiring, diagrams: CellDiagrams, state: State) 
 
 
 @lean_inline
+def _in_a_cell(
+    road: int, cell: int, passed: Vector, wiring: Wiring, diagrams: CellDiagrams, state: State
+) -> tuple[Vector, Vector]:
+    """PASSED and PRESENT of a road's cell, from those who have `passed` the road's head."""
+    own = np.int64(wiring.cell_starts[road]) + cell
+    for further in range(own + 1, np.int64(wiring.cell_starts[road + 1])):
+        passed += load(state.vehicles, further)
+    present = load(state.vehicles, own)
+    if cell == 0:
+        present = min(present + load(state.inflow, road), load(diagrams.jam, road))
+    return passed, present
+
+
+@lean_inline
 def _queue_at_a_signal(road: int, flow: Vector, lost: Vector, diagrams: CellDiagrams) -> Vector:
     """The mean cells up to the back of the queue, from the time that is `lost` in a unit of time; huge with no signal.
 
@@ -129,6 +143,8 @@ def read_counts(
         leg, row = np.int64(detectors.legs[place]), (first + place) * CURVES
         if leg < roads:
             passed, present, free = _curves_of(leg, wiring, diagrams, state)
+            if detectors.cells[place] >= 0:
+                passed, present = _in_a_cell(leg, detectors.cells[place], passed, wiring, diagrams, state)
         else:
             passed, present = load(state.counts, leg * COUNTS + PASSING), load(state.queue, leg - roads)
             free = broadcast(0.0)

@@ -87,7 +87,8 @@ class Detectors(NamedTuple):
     """The legs whose curves are kept: roads, and after them entries. At each step, the first so many are read."""
 
     legs: Indices
-    row_starts: Ints  # per step: where its readings are in `State.curves`
+    cells: Ints  # per leg: the one cell of that road which is meant, from its tail; or -1 for all of it
+    row_starts: Ints  # per step: where its values are in `State.curves`
 
 
 class State(NamedTuple):

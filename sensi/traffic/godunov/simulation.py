@@ -4,12 +4,13 @@ import itertools
 
 import numpy as np
 
-from sensi.arrays import Floats, Ints
+from sensi.arrays import Floats
 from sensi.traffic.godunov import kernel, packed
 from sensi.traffic.godunov.clock import steps_at
 from sensi.traffic.godunov.numbering import Numbering
 from sensi.traffic.godunov.packed import COUNTS, VECTOR_WIDTH, blank, of_vector, pack, unpack
 from sensi.traffic.groups import Groups
+from sensi.traffic.measures.curves import CurvePlan
 from sensi.traffic.quantities import CURVES
 from sensi.traffic.scenario.events import cell_capacities, diverted, open_shares
 from sensi.traffic.scenario.roads import Diagrams
@@ -52,15 +53,20 @@ class Simulation:
             demand=blank(len(runs), numbering.wiring.entries.size),
         )
 
-    def detect(self, legs: Ints, row_starts: Ints) -> Floats:
-        """Have `run` keep the curves of some legs: roads by their position, and their entries that many further on.
-
-        At a step, the first `diff(row_starts)` are read. Gives what `run` will fill, (vector, reading and curve, run).
-        """
-        numbering, roads = self._numbering, self._numbering.roads.size
-        places = numbering.place_of_road[legs % roads]
-        places = np.where(legs < roads, places, roads + np.searchsorted(numbering.wiring.entries, places))
-        self._detectors = packed.Detectors(places.astype(np.uint32), row_starts)
+    def detect(self, plan: CurvePlan) -> Floats:
+        """Have `run` keep the curves of a plan. Gives what it will fill, (vector, leg at a step and curve, run)."""
+        numbering, roads, legs, starts = (
+            self._numbering,
+            self._numbering.roads.size,
+            plan.legs,
+            self._network.cell_starts,
+        )
+        is_cell, row_starts = legs >= 2 * roads, plan.row_starts
+        own = np.where(is_cell, np.searchsorted(starts, legs - 2 * roads, "right") - 1, legs % roads)
+        places = numbering.place_of_road[own]
+        places = np.where(is_cell | (legs < roads), places, roads + np.searchsorted(numbering.wiring.entries, places))
+        cells = np.where(is_cell, legs - 2 * roads - starts[own], -1)
+        self._detectors = packed.Detectors(places.astype(np.uint32), cells, row_starts)
         self._state = self._state._replace(curves=blank(len(self._runs), CURVES * int(row_starts[-1])))
         return self._state.curves
 

@@ -26,6 +26,9 @@ class Event(Rule):
         start = self.start.of(runs)
         return start, self.end.of(runs) + start if self.end_is_duration else self.end.of(runs)
 
+    def may_touch(self, step: Step) -> bool:
+        return self.start.low < step[1] and self.end.high + self.start.high * self.end_is_duration > step[0]
+
     def times(self) -> Iterator[float | None]:
         """Its start and its end; None for one that depends on a factor."""
         yield None if self.start.name else self.start.low
@@ -91,7 +94,7 @@ def cell_capacities(
     """(run, cell). A bottleneck holds traffic back however short it is, so it takes every cell that it touches."""
     cells = np.diff(cell_starts)
     result = np.repeat(capacity, cells, axis=1)
-    for incident, mask in incidents:
+    for incident, mask in (one for one in incidents if one[0].may_touch(step)):
         counts = cells[incident.roads]
         own, size = ranges_of(cell_starts[incident.roads], counts), np.repeat(counts, counts)
         place = ranges_of(np.zeros_like(counts), counts)

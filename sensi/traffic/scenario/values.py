@@ -49,6 +49,7 @@ class Runs:
     def __init__(self, runs: Sequence[Mapping[str, Any]]) -> None:
         self.values = runs
         self._choosers: dict[str, dict[Hashable, list[int]]] = {}
+        self.columns: dict[Value, Floats] = {}  # those that have been asked for
 
     def __len__(self) -> int:
         return len(self.values)
@@ -111,7 +112,12 @@ class Value:
         """A column (run, 1), or (1, 1) for a constant."""
         if self.name is None:
             return np.array([[self.low]])
-        values = [run[self.name] for run in runs.values]
+        if (column := runs.columns.get(self)) is None:
+            column = runs.columns[self] = self._column([run[self.name] for run in runs.values])
+            column.flags.writeable = False
+        return column
+
+    def _column(self, values: list[Any]) -> Floats:
         numbers = [each if type(each) is float else _number(each, self.dimension) for each in values]
         if not all(self.low <= number <= self.high for number in numbers):
             numbers = [self._rounded_into_range(number) for number in numbers]

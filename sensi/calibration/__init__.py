@@ -1,0 +1,1 @@
+"""Ensembles against measurements, and where to measure. Arrays go in, and arrays come out."""

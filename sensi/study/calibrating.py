@@ -1,0 +1,76 @@
+"""A calibration's rounds: each evaluates the ensemble, and moves it towards the measurements."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtr
+
+from sensi.arrays import Bools, Floats
+from sensi.calibration.smoother import Ensemble, next_round, prior_ensemble
+from sensi.errors import StudyError
+from sensi.sensitivity.designs.base import Sample, codes_at, collect
+from sensi.sensitivity.designs.fitted import FEWEST_MEMBERS, Calibration
+from sensi.store.chunks import failures_in, read_receipts
+from sensi.store.rounds import discard_rounds, end_round, read_ensemble, round_store
+from sensi.study.failures import failure_message
+from sensi.study.launch import Launch
+from sensi.study.prepare import Prepared
+from sensi.study.schemes import under_each
+from sensi.wording import amount
+
+
+def calibrated(launch: Launch, study: Prepared, design: Calibration) -> Prepared:
+    """The study with its posterior for a sample. Finished rounds are not run again."""
+    assert study.measurements
+    store, is_fitted = launch.recorder.store, ~study.measurements.table["held_out"].to_numpy()
+    readings, factors = study.measurements.readings(is_fitted), study.sample.factors
+    if state := read_ensemble(store):
+        ensemble, misfits, lost = (
+            Ensemble(state["members"], state["weights"]),
+            state["misfits"].tolist(),
+            int(state["lost"]),
+        )
+    else:
+        rng = np.random.default_rng([design.seed, 0])
+        ensemble, misfits, lost = prior_ensemble(design.samples, len(factors), is_fitted.sum(), rng), [], 0
+    if len(misfits) < design.rounds:
+        launch.open(study)  # so that the store says whose it is
+    for number in range(len(misfits) + 1, design.rounds + 1):
+        later = (design.rounds - number) * design.samples + len(study.sample.runs)
+        launch.progress.others = (number - 1) * design.samples, later, len(study.pairs)
+        modelled, is_usable = _round(launch, study, ensemble, number)
+        modelled = modelled[:, is_fitted]
+        residuals = (modelled[is_usable].mean(axis=0) - readings.measured) / readings.first_errors
+        misfits.append(float(np.sqrt(np.mean(residuals**2))))
+        rng, lost = np.random.default_rng([design.seed, number]), lost + int((~is_usable).sum())
+        ensemble = next_round(ensemble, modelled, is_usable, readings, design.rounds - number + 1, rng)
+        launch.recorder.check_lock()
+        end_round(store, ensemble._asdict() | {"misfits": misfits, "lost": lost})
+        launch.say(
+            f"Round {number} of {design.rounds}: the readings are missed by {amount(misfits[-1])} times their errors."
+        )
+        launch.progress.others = number * design.samples, 0, 0
+    discard_rounds(store)
+    scores = ensemble.scores
+    centre = codes_at(ndtr(scores.mean(axis=0, keepdims=True)), factors)[0]
+    sample = under_each(collect(design, factors, codes_at(ndtr(scores), factors), centre), study.schemes)
+    fit = {"shift": scores.mean(axis=0).tolist(), "spread": scores.std(axis=0, ddof=1).tolist()}
+    return replace(study, sample=sample, fit=fit | {"drift": ensemble.drift, "misfits": misfits, "lost": lost})
+
+
+def _round(launch: Launch, study: Prepared, ensemble: Ensemble, number: int) -> tuple[Floats, Bools]:
+    """Each member's readings, and whether its run succeeded. Schemes are fitted under the base."""
+    assert study.model.sites
+    codes = codes_at(ndtr(ensemble.scores), study.sample.factors)
+    if study.schemes:
+        codes = np.column_stack([codes, np.full(len(codes), study.schemes.codes[0])])
+    sample: Sample = collect(study.design, study.factors, codes, codes[0])
+    bare = replace(study, sample=sample, schemes=None, methods=(), observed=None, measurements=None, kept_runs=1)
+    own = launch.on(store := round_store(launch.recorder.store, number))
+    own.retried = set(failures_in(read_receipts(store, "blocks")))
+    contents = own.evaluate(bare, sample.runs, np.empty((0, 2), np.int64)).contents
+    is_usable = ~contents.failed_runs()[sample.rows]
+    if not is_usable.all() and not (study.analysis.drop_failed and is_usable.sum() >= FEWEST_MEMBERS):
+        where = f"round {number} of the calibration, whose runs are in {store.url}, can't go on"
+        raise StudyError(failure_message(bare, contents.failures(), where, needs_nominal=False))
+    return contents.array(study.model.sites.array)[sample.rows], is_usable

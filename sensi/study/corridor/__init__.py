@@ -1,0 +1,1 @@
+"""A study of one road, built from a table of its detectors."""

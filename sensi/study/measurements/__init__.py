@@ -1,0 +1,1 @@
+"""The spec's `measurements`: reading them, and holding the runs against them."""

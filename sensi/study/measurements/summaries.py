@@ -1,0 +1,57 @@
+"""The fit in two short tables, for the terminal and the report."""
+
+import pandas as pd
+
+from sensi.study.checks.fit import error_text, in_band, residuals
+from sensi.study.measurements.criteria import GOOD_GEH
+from sensi.study.measurements.learned import learned
+from sensi.study.measurements.validation import Validation
+from sensi.traffic.measures.readings import READ
+from sensi.traffic.quantities import FLOW
+from sensi.wording import amount, percent, shown
+
+_SHOWN_FACTORS = 15
+
+
+def fit_summaries(validation: Validation) -> list[tuple[str, pd.DataFrame | None]]:
+    return [error_summary(validation), *([factor_summary(validation)] if validation.result._fit else [])]
+
+
+def error_summary(validation: Validation) -> tuple[str, pd.DataFrame]:
+    table, hours = [], validation.hourly_flows
+    for (kind, is_held), rows in validation.rows.groupby(["quantity", "held_out"]):
+        scale, unit = validation.unit(kind)
+        which = ", held out" if is_held else ", fitted" * bool(validation.result._fit)
+        row = {
+            "quantity": READ[kind] + which,
+            "detectors": f"{rows['detector'].nunique():,}",
+            "readings": f"{len(rows):,}",
+        }
+        row |= {"error": error_text(validation, kind, residuals(rows))}
+        row |= {
+            "bias": f"{'+' * bool(residuals(rows).mean() > 0)}{amount(scale * residuals(rows).mean())} {unit}".strip()
+        }
+        if (rows["high"] > rows["low"]).any():
+            row["in the 90 % band"] = percent(in_band(rows).mean())
+        if kind == FLOW and len(hours):
+            row[f"GEH under {GOOD_GEH:g}"] = percent((hours["geh"][hours["held_out"] == is_held] < GOOD_GEH).mean())
+        table.append(row)
+    subject = "The posterior's mean" if validation.is_fitted else "The nominal run"
+    return f"{subject} against the measurements; the error is a root mean square", pd.DataFrame(table).fillna("")
+
+
+def factor_summary(validation: Validation, most: int | None = _SHOWN_FACTORS) -> tuple[str, pd.DataFrame]:
+    rows = learned(validation.result)
+    table = [
+        {
+            "factor": row.factor,
+            "median": shown(row.median),
+            "9 draws of 10": f"{shown(row.low)} to {shown(row.high)}",
+            "before": f"{shown(row.prior_low)} to {shown(row.prior_high)}",
+            "finding": row.finding + ", at the edge" * row.at_edge,
+        }
+        for row in rows[:most].itertuples()
+    ]
+    part = f"; the {len(table)} best known of {len(rows):,}" * (len(table) < len(rows))
+    units = ", in metres, seconds and vehicles" * validation.result.network.physical
+    return f"The inputs after the fit{units}{part}", pd.DataFrame(table)
