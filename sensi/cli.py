@@ -151,9 +151,8 @@ def advise(
     from sensi.wording import paragraph
 
     detectors = best(result := Result(store), count, measure=measure, error=parse_settings(errors or [], "--error"))
-    print(
-        f"The detectors that would most narrow {f'“{measure}”' if measure else 'the forecast'}. Each figure includes those above."
-    )
+    subject = f"“{measure}”" if measure else "the forecast"
+    print(f"The detectors that would most narrow {subject}; each figure includes those above")
     print(aligned(advice_table(result, detectors)))
     if failed := [check.name.lower() for check in result._checks if check.failed]:
         print(

@@ -14,7 +14,7 @@ from tests.needs import ROOT
 STORES = ROOT / "tests/stores"
 RELEASED = """
     Choice Fast InputError Integer LWR Latin LogNormal LogUniform Morris Network Normal RbdFast Result Scenarios Sobol
-    Study StudyError Sweep Table Triangular TruncatedNormal Uniform Weibull __version__ analyze export_tables
+    Study StudyError Sweep Table Triangular TruncatedNormal Uniform Weibull __version__ advise analyze export_tables
     factors_from_salib open_result plot read_network transport_plan wasserstein write_report
 """
 

@@ -127,7 +127,8 @@ class Recorder:
     def _stored_tables(self, study: Prepared, runs: Floats) -> Tables:
         """The first row is the nominal run. That of a calibration changes once, before any run is stored."""
         with suppress(DamageError):
-            if np.array_equal((tables := read_tables(self.store)).factor_values[0], runs[0]):
+            tables = read_tables(self.store)
+            if study.design.type != "calibration" or np.array_equal(tables.factor_values[0], runs[0]):
                 return tables
         # Without the tables, nothing can be matched to its runs.
         for folder in ("record/blocks", "record/tiles", SUMS_FOLDER):

@@ -59,9 +59,9 @@ def random_network(seed):
     return replace(network, turns=turns)
 
 
-def build(network, spec, times=(1,), ranges=None, folder=".", measures=None, warm_up=0.0):
+def build(network, spec, times=(1,), ranges=None, folder=".", measures=None, warm_up=0.0, sites=None):
     measures = read_measures(measures or {}, network)
-    return LwrModel(spec, network, np.array(times, float), ranges or {}, Path(folder), None, measures, warm_up)
+    return LwrModel(spec, network, np.array(times, float), ranges or {}, Path(folder), None, measures, warm_up, sites)
 
 
 def counted(network, spec, times, measures=None, warm_up=0.0):

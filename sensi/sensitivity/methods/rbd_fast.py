@@ -11,6 +11,7 @@ from sensi.sensitivity.methods.given_data import GivenData, Input, Scorer, depen
 
 
 class RbdFastIndices(GivenData):
+    designs = ("latin", "table", "rbd_fast", "sobol")  # a posterior's factors are correlated
     statistics = ("S1",)
     leading = "S1"
     allows_groups = False

@@ -69,7 +69,8 @@ def infer(stations: Stations) -> Corridor:
     # What a stretch gains is what leaves it less what enters, plus what stays on it.
     staying = np.gradient((density[:, 1:] + density[:, :-1]) / 2 * np.diff(positions), borders[1:], axis=0)
     gain, arriving = np.diff(flow, axis=1) + staying, np.maximum(flow[:, :-1], 1e-9)
-    loss = np.quantile(-gain / arriving, 0.9, axis=0)
+    is_busy = arriving >= arriving.mean(axis=0) / 2  # at night, the shares are noise
+    loss = np.nanquantile(np.where(is_busy, -gain / arriving, np.nan), 0.9, axis=0)
     off_ramps = np.where(loss > -_SPARE, np.minimum(loss + _SPARE, 0.9), 0.0).round(3)
     on_ramps = np.maximum(gain + off_ramps * arriving, _SPARE / 3 * arriving)
     of_flow, of_speed = (_unforeseen(rows, live["position"][is_known], name) for name in ("flow", "speed"))
@@ -82,7 +83,7 @@ def _is_slow(speed: Floats) -> Bools:
 
 
 def _unforeseen(rows: pd.DataFrame, positions: pd.Series, quantity: str) -> float:
-    """The error of a reading at a new place: that with which its neighbours foretell each station, nine times in ten."""
+    """The error of a reading at a new place: how near its neighbours come to a station, nine times in ten."""
     values, at = rows.pivot_table(quantity, "start", "detector")[positions.index].to_numpy(), positions.to_numpy()
     share = (at[1:-1] - at[:-2]) / (at[2:] - at[:-2])
     misses = np.abs(values[:, :-2] * (1 - share) + values[:, 2:] * share - values[:, 1:-1])

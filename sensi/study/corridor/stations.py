@@ -17,6 +17,7 @@ from sensi.inputs.tables.unused import account_for
 from sensi.study.measurements.faults import describe, without_faults
 from sensi.study.measurements.read import DetectorNames
 from sensi.study.measurements.table import COLUMNS, read_values
+from sensi.wording import duration
 
 NEAREST = 50.0  # metres between two stations
 
@@ -24,6 +25,7 @@ _NEEDED = ("detector", "position")
 _LEAST_USABLE = 1 / 3  # of a station's flows and speeds
 _FEWEST_STATIONS, _FEWEST_INTERVALS = 2, 4
 _HELD_OUT_EVERY = 4
+_LONGEST_GAP = 3600.0
 
 
 class CorridorOptions(TableOptions):
@@ -108,7 +110,12 @@ def _of_one_day(sheet: Sheet, detectors: list[str], lanes: Any, date: str | None
     rows = read_values(sheet, Period(DAY, midnight), detectors, lanes)
     if date is not None and not len(rows := rows[rows["start"].between(0, DAY, "left")]):
         raise InputError(f"{sheet.path} has no readings on {date}. Its days are: {some_of(dates, 12)}.")
-    first = rows["start"].min()
+    times = np.unique(rows["start"])
+    if sheet.by_clock and not dates and np.diff(times, prepend=times[0]).max() > times[0] + DAY - times[-1]:
+        rows.loc[rows["start"] <= times[np.diff(times).argmax()], ["start", "end"]] += DAY  # it runs past midnight
+    first, ordered = rows["start"].min(), rows.sort_values("start")
+    if (gap := (ordered["start"] - ordered["end"].cummax().shift()).max()) > _LONGEST_GAP:
+        raise InputError(f"{sheet.path} has no readings at all for {duration(gap)}. Make a table of each spell.")
     rows = rows.assign(start=rows["start"] - first, end=rows["end"] - first)
     return rows, Start(first % DAY) if sheet.by_clock else None
 
@@ -122,8 +129,8 @@ def _refuse_too_few(path: Path, places: pd.DataFrame, rows: pd.DataFrame, remark
         )
     for place in np.flatnonzero(np.diff(live["position"]) < NEAREST)[:1]:
         raise InputError(
-            f"{path}: the detectors {' and '.join(live.index[place : place + 2])} are under {NEAREST:g} m apart. If "
-            "they are lanes of one station, add them up. If one is on a ramp or the other carriageway, delete its rows."
+            f"{path}: the detectors {live.index[place]} and {live.index[place + 1]} are under {NEAREST:g} m apart. "
+            "If they are lanes of one station, add them up. If one is on a ramp or the far side, delete its rows."
         )
 
 

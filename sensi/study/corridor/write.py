@@ -123,7 +123,7 @@ def _tables(corridor: Corridor, stations: Stations) -> dict[str, pd.DataFrame]:
     main |= {"jam density (veh/km)": (1000 * sections["jam_density"]).round(1)}
     on = _ramps(ons, "on-ramp", ons, ends[1:-1], corridor.on_ramps.max(axis=0))
     off = _ramps(offs, "off-ramp", ends[1:-1], offs, corridor.off_ramps * sections["capacity"].to_numpy()[:-1])
-    beside = 0.05 * sections["end"].iloc[-1]  # far enough to be seen on a map
+    beside = 2 * round(0.025 * sections["end"].iloc[-1])  # far enough to be seen on a map
     junctions = pd.DataFrame({"junction": [*ends, *ons, *offs]})
     junctions["x (m)"] = np.concatenate([[0], sections["end"], joints - beside / 2, joints + beside / 2]).round(1)
     junctions["y (m)"] = np.repeat([0, -beside, beside], [len(ends), len(ons), len(offs)])

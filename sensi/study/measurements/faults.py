@@ -108,7 +108,9 @@ def describe(faults: Collection[Fault]) -> list[str]:
     """A sentence for each kind of fault."""
     sentences = []
     for kind, cause in _CAUSES.items():
-        own = sorted((fault for fault in faults if fault.kind == kind), key=lambda fault: fault.lost < fault.of)
+        own = sorted(
+            (fault for fault in faults if fault.kind == kind), key=lambda one: (one.lost < one.of, one.detector)
+        )
         names = [one.detector + f" ({one.lost:,} of its {one.of:,} readings)" * (one.lost < one.of) for one in own]
         sentences += [f"{cause}: {', '.join(names)}."] * bool(names)
     return sentences

@@ -137,6 +137,8 @@ def _read_table(path: Path, file: TableOptions, network: Network, period: Period
         raise sheet.error(
             None, f"it names no roads. Add a column 'road'; or for a corridor, run: sensi init {path.name}"
         )
+    if [sheet.named[name].name for name in ("time", "end_time") if name in sheet] == ["start", "end"]:
+        sheet.column("time"), sheet.column("end_time")  # times, even if they happen to be the ids of the roads' ends
     ids = road_ids(sheet, "road", network)
     roads = road_positions(network, ids)
     shares, places = _positions(sheet, ids, roads, network)
