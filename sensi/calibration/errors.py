@@ -1,6 +1,7 @@
 """How far a reading may lie from a good model: as stated, or as the residuals show."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -25,6 +26,7 @@ class StatedError(NamedTuple):
     is_share: bool  # of the reading
 
 
+@dataclass(frozen=True)
 class Readings:
     """What was measured, as arrays (reading,) in which each detector's readings of one kind follow in time.
 
@@ -34,15 +36,19 @@ class Readings:
         series: A number for each detector and kind.
         are_counted: Whether its error grows with the root of its detector's mean, as that of a count does.
         stated: The errors of some kinds.
+        levels: What an error that grows with the reading goes by. That must be the model's value once there is one:
+            by the measured one, readings that are too low would weigh the most.
     """
 
-    def __init__(
-        self, measured: Floats, kinds: Ints, series: Ints, are_counted: Bools, stated: Mapping[int, StatedError]
-    ) -> None:
-        self.measured, self.kinds, self.series, self.stated = measured, kinds, series, stated
-        self._typical = self._by(kinds, measured)
-        self._typical[self._typical == 0] = 1.0
-        self._shape = np.sqrt(np.maximum(self._by(series, measured) / self._typical, SMALLEST_SHARE)) ** are_counted
+    measured: Floats
+    kinds: Ints
+    series: Ints
+    are_counted: Bools
+    stated: Mapping[int, StatedError]
+    levels: Floats
+
+    def at(self, modelled: Floats) -> "Readings":
+        return replace(self, levels=modelled)
 
     @staticmethod
     def _by(groups: Ints, values: Floats, weights: Floats | None = None) -> Floats:
@@ -57,10 +63,13 @@ class Readings:
     @cached_property
     def first_errors(self) -> Floats:
         """The stated ones, and the usual one for the others."""
-        errors = USUAL_ERROR * self._typical * self._shape
+        typical = self._by(self.kinds, np.abs(self.measured))
+        typical[typical == 0] = 1.0
+        least = SMALLEST_SHARE * typical
+        growth = np.sqrt(np.maximum(self._by(self.series, self.levels), least) / typical) ** self.are_counted
+        errors = USUAL_ERROR * typical * growth
         for kind, (size, is_share) in self.stated.items():
-            own = self.kinds == kind
-            errors[own] = size * np.maximum(self.measured, SMALLEST_SHARE * self._typical)[own] if is_share else size
+            errors[self.kinds == kind] = size * np.maximum(self.levels, least)[self.kinds == kind] if is_share else size
         return errors
 
     def errors_from(self, squares: Floats, is_used: Bools | None = None, absorbed: float = 0.0) -> Floats:

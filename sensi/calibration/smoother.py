@@ -11,6 +11,7 @@ knowledge: the spread that they lose is given back to all, and how far they drif
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import chdtri
 
 from sensi.arrays import Bools, Floats
 from sensi.calibration.errors import Readings
@@ -18,6 +19,7 @@ from sensi.calibration.errors import Readings
 DUMMIES = 12
 
 _FIRST_MISFIT = 100.0  # the most that the first round takes in, as a sum of squared errors
+_RULED_OUT = 1e-7  # a probability
 _ESTIMATES = 4  # of the errors, each from the fit that the one before would give
 
 
@@ -84,7 +86,11 @@ def next_round(
     rng: np.random.Generator,
 ) -> Ensemble:
     """From each member's `modelled` readings. Those that aren't usable are replaced. `rounds_left` counts this one."""
-    modelled, taken = modelled[is_usable], ensemble.weights
+    count, taken = len(is_usable), ensemble.weights
+    members, modelled = ensemble.members[is_usable], modelled[is_usable]
+    kept = _plausible(members[:, :-DUMMIES], ((modelled - readings.measured) ** 2) @ taken)
+    members, modelled = members[kept], modelled[kept]
+    readings = readings.at(modelled.mean(axis=0))
     whole = _whole_weights(modelled, readings, taken)
     if rounds_left == 1:
         weights = whole
@@ -94,13 +100,24 @@ def next_round(
         misfit = (((modelled - readings.measured) / readings.first_errors) ** 2).mean(axis=0).sum()
         weights = np.minimum(whole / rounds_left, _FIRST_MISFIT / max(misfit, 1.0) / readings.first_errors**2)
     weights = np.maximum(weights, taken)
-    mean, deviations = _Update(modelled, readings.measured, weights - taken).of(ensemble.members[is_usable])
+    mean, deviations = _Update(modelled, readings.measured, weights - taken).of(members)
     deviations /= min(1.0, deviations[:, -DUMMIES:].std(axis=0, ddof=1).mean())
     # Drawn afresh with the same mean and covariance, or a few members would come to hold all the spread.
     _, sizes, directions = np.linalg.svd(deviations / np.sqrt(len(modelled) - 1), full_matrices=False)
     root = (sizes[:, None] * directions)[: len(modelled) - 1]
     root *= np.sign(root[np.arange(len(root)), np.abs(root).argmax(axis=1)])[:, None]
-    return Ensemble(mean + _standard(len(is_usable), len(root), rng) @ root, weights)
+    return Ensemble(mean + _standard(count, len(root), rng) @ root, weights)
+
+
+def _plausible(scores: Floats, misfits: Floats) -> Bools:
+    """Not the members that the weight so far all but rules out, as long as enough are left.
+
+    Beyond a kink of the model, such as a capacity, a regression takes their misfit for noise and never moves them.
+    In a linear model, misfit plus squared scores would be its least value plus a chi-square.
+    """
+    surprise, factors = misfits + (scores**2).sum(axis=1), scores.shape[1]
+    fewest = min(len(scores), max(len(scores) // 2, 2 * (factors + DUMMIES)))
+    return np.asarray(surprise <= max(surprise.min() + chdtri(factors, _RULED_OUT), np.sort(surprise)[fewest - 1]))
 
 
 def _whole_weights(modelled: Floats, readings: Readings, taken: Floats) -> Floats:

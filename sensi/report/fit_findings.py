@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from sensi.report.sentences import joined, listed
@@ -9,10 +10,13 @@ from sensi.study.checks.fit import FIT, PLURALS, error_text, judged, residuals
 from sensi.study.measurements.criteria import GOOD_GEH
 from sensi.study.measurements.learned import PINNED, UNSEEN
 from sensi.study.result import Result
+from sensi.traffic.measures.readings import READ
 from sensi.traffic.quantities import FLOW
 from sensi.wording import counted, percent
 
 NO_FIT = "No values of the inputs were found that fit the measurements."
+
+_NEXT_TO_NOTHING = 0.01
 
 
 def fit_findings(result: Result) -> list[str]:
@@ -27,7 +31,7 @@ def fit_findings(result: Result) -> list[str]:
     has_no_fit = any(check.failed and check.name == FIT for check in result._checks)
     held = checked.rows[checked.rows["held_out"]]
     tested = (
-        [f"At the {counted(held['detector'].nunique(), 'detector')} that it never saw, it has {_errors(result, held)}."]
+        [f"At {counted(held['detector'].nunique(), 'detector')} that it never saw, it has {_errors(result, held)}."]
         if len(held)
         else []
     )
@@ -58,4 +62,10 @@ def advice_table(result: Result, detectors: pd.DataFrame) -> pd.DataFrame:
     names = result.network.roads["name"][detectors["road"]].tolist()
     table = pd.DataFrame({"detector": range(1, len(detectors) + 1), "road": detectors["road"], "name": names})
     table = table.assign(measures=detectors["quantity"]).drop(columns=[] if any(names) else "name")
-    return table.assign(**{"narrower by": [f"{100 * share:.0f} %" for share in detectors["reduction"]]})
+    table["narrower by"] = [f"{100 * share:.0f} %" for share in detectors["reduction"]]
+    remarks = np.where(np.diff(detectors["reduction"], prepend=0) < _NEXT_TO_NOTHING, "adds next to nothing", "")
+    if measured := result._measurements:
+        roads, known = result.network.roads.index[measured.table["road"]], np.array(READ)[measured.table["quantity"]]
+        is_there = pd.MultiIndex.from_frame(detectors[["road", "quantity"]]).isin(list(zip(roads, known, strict=True)))
+        remarks = np.where(is_there & (remarks == ""), "measured, but not fitted", remarks)
+    return table.assign(remark=remarks) if any(remarks) else table

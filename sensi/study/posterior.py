@@ -11,10 +11,11 @@ from sensi.inputs.schema import parse
 from sensi.inputs.urls import is_local
 from sensi.models.base import Doubt
 from sensi.models.factors import references
+from sensi.network.network import Network
 from sensi.sensitivity.designs.base import Factors, Sample
 from sensi.sensitivity.designs.fitted import Posterior, fitted_factors
 from sensi.sensitivity.factors import Factor
-from sensi.study.checks.fit import FIT
+from sensi.study.checks.fit import fit_checks
 from sensi.study.result import Result
 
 
@@ -72,10 +73,25 @@ class Carried:
             )
         return [text]
 
-    def doubts(self) -> list[Doubt]:
-        """A poor fit stays poor."""
-        failed = [check for check in self._result._checks if check.failed and check.name == FIT]
-        return [Doubt("Calibration", f"It failed in “{self._result.name}”. {check.text}") for check in failed]
+    def doubts(self, sample: Sample, network: Network) -> list[Doubt]:
+        """A poor fit stays poor, and a road's factor means something only on that road."""
+        result, texts = self._result, []
+        if failed := [check for check in fit_checks(result._validation) if check.failed]:
+            names = ", ".join(check.name.lower() for check in failed)
+            texts.append(f"“{result.name}” failed some checks: {names}. {failed[0].text}")
+        places = (result._record.places.get(name, ()) for name in fitted_factors(sample.design, sample.factors))
+        roads = dict.fromkeys(str(place[1]) for place in places if place and place[0] == "roads")
+        if others := [road for road in roads if _traits(network, road) != _traits(result.network, road)]:
+            texts.append(
+                f"Some roads have another name, length, speed or capacity than in “{result.name}”: {some_of(others)}. "
+                "What was fitted for them there may not hold here. Use that study's network."
+            )
+        return [Doubt("Calibration", " ".join(texts))] * bool(texts)
+
+
+def _traits(network: Network, road: str) -> list[Any] | None:
+    place = network.road_places.get(road)
+    return None if place is None else network.roads[["name", "length", "free_speed", "capacity"]].iloc[place].tolist()
 
 
 def _codes(name: str, law: Factor, values: list[Any]) -> Any:

@@ -162,7 +162,7 @@ def prepare(data: Mapping[str, Any], folder: Path) -> Prepared:
             network, times, declared, ranges, folder, table_rows, start, measures, warm_up, measured and measured.sites
         ),
     )
-    model.doubts += tuple(carried.doubts() if carried else ())
+    model.doubts += tuple(carried.doubts(sample, network) if carried else ())
     if schemes:
         with under("compare"):
             check_outputs(schemes, model.outputs)

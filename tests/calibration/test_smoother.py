@@ -9,10 +9,12 @@ from sensi.calibration.errors import Readings, StatedError, bands
 from sensi.calibration.smoother import next_round, prior_ensemble
 
 
-def readings_of(measured, error=None, series=None):
+def readings_of(measured, error=None, series=None, is_share=False):
     kinds = np.zeros(len(measured), int)
     series = np.arange(len(measured)) if series is None else series
-    return Readings(measured, kinds, series, kinds > 0, {} if error is None else {0: StatedError(error, False)})
+    return Readings(
+        measured, kinds, series, kinds > 0, {} if error is None else {0: StatedError(error, is_share)}, measured
+    )
 
 
 def fitted(model, factors, readings, members=64, rounds=6, seed=0):
@@ -71,6 +73,28 @@ def test_an_error_that_is_not_stated_is_found(error):
     mean, covariance = by_bayes(slopes, measured, error)
     assert_allclose(scores.std(axis=0), np.sqrt(np.diag(covariance)), rtol=0.12)
     assert_allclose(scores.mean(axis=0), mean, atol=0.1 * np.sqrt(covariance[0, 0]))
+
+
+def test_an_error_in_percent_does_not_favour_low_readings():
+    measured = 14 * np.random.default_rng(6).normal(1, 0.2, 400)
+    values = (
+        10
+        + 3
+        * fitted(
+            lambda scores: 10 + 3 * scores @ np.ones((1, 400)), 1, readings_of(measured, 0.2, is_share=True)
+        ).scores
+    )
+    assert (values.mean(), values.std()) == pytest.approx((measured.mean(), 0.2 * 14 / 20), abs=0.02)
+
+
+def test_members_beyond_a_jump_of_the_model_are_ruled_out():
+    def model(scores):
+        share, is_shut = 0.3 + 0.15 * scores[:, :1], scores[:, 1:] > 0.3
+        return np.where(is_shut, 0, 1400 * (1 - share)) * np.ones(6)
+
+    scores = fitted(model, 2, readings_of(np.full(6, 980.0), 30), 256, 8).scores
+    assert (scores[:, 1] > 0.3).mean() < 0.05
+    assert scores[:, 0].std() == pytest.approx(30 / np.sqrt(6) / 210, rel=0.3)
 
 
 def test_residuals_that_persist_count_as_fewer_readings():

@@ -2,6 +2,7 @@
 
 import subprocess
 import time
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -82,7 +83,7 @@ def town_coverage(truths, samples):
         truth = rng.standard_normal((1, factors))
         readings = study.measurements.readings(is_fitted)
         exact = simulated(study, truth)[study.model.sites.array][0, is_fitted]
-        readings.measured = exact + readings.first_errors * rng.standard_normal(len(exact))
+        readings = replace(readings, measured=exact + readings.first_errors * rng.standard_normal(len(exact)))
         ensemble, rounds = prior_ensemble(samples, factors, len(exact), rng), study.design.rounds
         for done in range(rounds):
             modelled = simulated(study, ensemble.scores)[study.model.sites.array][:, is_fitted]

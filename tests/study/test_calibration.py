@@ -82,6 +82,15 @@ def test_readings_that_no_values_fit_are_said_to_be_so_and_that_is_carried_on(sp
     assert "No values of the inputs" in failed_checks(run(later, "later.zarr"))["Calibration"]
 
 
+def test_a_mean_that_fits_does_not_excuse_draws_that_do_not(spec, run):
+    def wavy(x, network, times):
+        return linear(x | {"a": 1 + 5 * np.sin(50 * x["a"]), "b": 2}, network, times)
+
+    failed = failed_checks(run(spec(model=wavy, design={"type": "calibration", "samples": 64, "rounds": 2})))
+    assert "Fit" not in failed
+    assert "of its draws miss them" in failed["Draws"]
+
+
 def test_a_misfit_is_not_excused_by_an_estimated_error(spec, run):
     result = run(spec(p=90, q=-40, factors=dict.fromkeys(("a", "b"), UNIT), measurements="d.csv"))
     assert "of the mean reading" in failed_checks(result)["Fit"]

@@ -70,6 +70,30 @@ def test_a_table_gives_the_same_corridor_however_it_is_written(built):
         built(days, "refused")
 
 
+def test_stations_that_are_in_a_queue_throughout_do_not_get_its_speed(built, tmp_path):
+    study, _ = built(EXAMPLE[EXAMPLE["time"].between("07:10", "07:55")])
+    assert_allclose(3.6 * study.network.roads["free_speed"][:8], 108, atol=6)
+    assert "seldom fast" in (tmp_path / "study.yaml").read_text()
+
+
+def test_the_station_beyond_a_bottleneck_reads_past_it(built):
+    study, _ = built(EXAMPLE)
+    nominal = {name: law.nominal_value() for name, law in study.factors.items()}
+    readings = study.model.simulate({0: nominal}, "").arrays[study.model.sites.array][0]
+    assert_allclose(3.6 * readings[study.measurements.table.eval("detector == 'D8' and quantity == 1")], 108, atol=3)
+
+
+def test_a_posterior_warns_on_a_corridor_whose_sections_are_others(built, run, tmp_path):
+    built(EXAMPLE)
+    built(EXAMPLE[EXAMPLE["detector"] != "D3"], "other")
+    run(sensi.Study.from_file(tmp_path / "study.yaml", {"design.samples": 16, "design.rounds": 1}))
+    for name, is_other in (("study", False), ("other", True)):
+        study = sensi.Study.from_file(
+            tmp_path / f"{name}.yaml", {"design": {"type": "posterior", "store": "study.zarr"}}
+        )
+        assert ("Some roads have another name" in " ".join(study.check().warnings)) == is_other
+
+
 def test_a_corridor_may_run_past_midnight_or_have_no_clock(built):
     minutes = np.tile(np.arange(0, 180, 5), 9)
     late = built(EXAMPLE.assign(time=[f"{(22 + one // 60) % 24}:{one % 60:02}" for one in minutes]), "late")[0]
@@ -89,6 +113,9 @@ def test_a_corridor_may_run_past_midnight_or_have_no_clock(built):
         (EXAMPLE.rename(columns={"position (km)": "position"}), {}, "'position' needs a unit"),
         (EXAMPLE.replace({"position (km)": {13.75: 14.46}}), {}, "D4 and D3 are under 50 m apart"),
         (EXAMPLE[~EXAMPLE["time"].between("06:40", "07:55")], {}, "no readings at all for 80 min"),
+        (EXAMPLE.assign(**{"position (km)": 50 - EXAMPLE["position (km)"]}), {}, "as if traffic ran the other way"),
+        (EXAMPLE.rename(columns={"count": "flow (veh/h)"}), {}, "no lane carries over"),
+        (EXAMPLE, {"keep": ["X"]}, "keep: there is no detector 'X'"),
         (EXAMPLE[:72], {}, "needs 2 stations.*Dead.*D2"),
         (EXAMPLE, {"hold_out": ["D1"]}, "at an end of the corridor"),
         (EXAMPLE, {"hold_out": ["X"]}, "no detector 'X'"),

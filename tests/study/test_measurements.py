@@ -65,6 +65,12 @@ def test_bare_numbers_are_read_only_where_they_can_mean_one_thing(read):
     assert len([note for note in found.notes if "no unit" in note]) == 3
 
 
+def test_rows_may_be_missing_and_each_detector_have_its_own_interval(read):
+    found = read("road,time (min),count\nup,0,75\nup,5,75\nup,15,75\nup,20,75\ndown,0,225\ndown,15,225")
+    assert_allclose(found.table["measured"], 0.25)
+    assert "down (900 s)" in found.notes[0]
+
+
 def test_a_limit_is_not_taken_for_a_measured_speed(read):
     assert read("road,start (min),end (min),count,speed limit (km/h)\nup,0,15,225,50").table["quantity"].tolist() == [0]
 
@@ -80,6 +86,7 @@ def test_a_limit_is_not_taken_for_a_measured_speed(read):
         (HEADER + "up,0,15,", {}, "0 readings to use"),
         (HEADER + "up,0,1,200", {}, "6.7 times the capacity"),
         (HEADER, {}, "no rows"),
+        ("road,time (min),count\nup,0,1\nup,5,1\nup,10,1\nup,17,1", {}, "line 5: this time isn't a whole number"),
         ("road,start,end,count\nup,0,15,1", {}, "what the numbers in 'start' mean can't be told"),
         ("road,count\nup,1", {}, "doesn't say when"),
         ("road,start (min),end (min)\nup,0,15", {}, "no readings"),

@@ -28,6 +28,8 @@ _POOR = 0.2  # of the mean reading, as a root mean square
 _BEYOND_ITS_ERROR = 1.5  # times, apart from what chance adds
 _STILL_FALLING = 0.9  # of the misfit of the round before
 _FEW_IN_THE_BAND = 0.8
+_FEW_DRAWS = 0.1
+_ROUNDING = 1e-9  # of a reading
 _MUCH_DRIFT = 0.5  # standard deviations of the prior
 
 
@@ -37,7 +39,8 @@ def fit_checks(validation: Validation) -> Iterator[Check]:
             "Detectors", None, f"These are left out. {' '.join(faults)} To use one, name it under measurements.keep."
         )
     if validation.result._fit:
-        yield _fit(validation)
+        yield (fit := _fit(validation))
+        yield from () if fit.failed else [_draws(validation)]
     for kind in validation.kinds:
         yield _flows(validation) if kind == FLOW and len(validation.hourly_flows) else _errors(validation, kind)
     if len(validation.journeys):
@@ -54,7 +57,8 @@ def error_text(validation: Validation, kind: int, errors: pd.Series) -> str:
 
 
 def residuals(rows: pd.DataFrame) -> pd.Series:
-    return rows["modelled"] - rows["measured"]
+    misses = rows["modelled"] - rows["measured"]
+    return misses.where(misses.abs() > _ROUNDING * rows["measured"], 0.0)
 
 
 def judged(rows: pd.DataFrame) -> pd.DataFrame:
@@ -67,6 +71,28 @@ def _worst(rows: pd.DataFrame, misses: pd.Series) -> str:
     return some_of(by_detector.index[by_detector >= by_detector.mean() * (1 - 1e-9)].tolist())
 
 
+def _allowed(readings: int) -> float:
+    """The root mean square of so many residuals, in errors."""
+    return _BEYOND_ITS_ERROR + 2 / math.sqrt(readings)
+
+
+def _draws(validation: Validation) -> Check:
+    """A mean may fit though the draws lie far to either side."""
+    misses = [
+        np.sqrt(((validation.misses_of_draws(rows) / rows["band_error"].to_numpy()) ** 2).mean(axis=1))
+        > _allowed(len(rows))
+        for _, rows in validation.rows.query("not held_out").groupby("quantity")
+    ]
+    if (share := np.any(misses, axis=0).mean()) <= _FEW_DRAWS:
+        return Check("Draws", True, f"{percent(1 - share)} of the draws meet the readings, each by itself.")
+    text = (
+        f"The posterior's mean meets the readings, but {percent(share)} of its draws miss them by over "
+        f"{_BEYOND_ITS_ERROR:g} times their error. The model bends too sharply there for the fit to follow, so the "
+        "intervals are too wide, and probabilities rough. Raise design.samples and design.rounds, or use fewer factors."
+    )
+    return Check("Draws", False, text, FIXING)
+
+
 def _fit(validation: Validation) -> Check:
     """Against the stated errors, or else against the readings' size, on means in which their own noise is small."""
     missed = []
@@ -76,7 +102,7 @@ def _fit(validation: Validation) -> Check:
         by = f"its {PLURALS[kind]} are off by {error_text(validation, kind, residuals(rows))}"
         if rows["error"].notna().all():
             misses = residuals(rows) / rows["error"]
-            if (times := root_mean_square(misses)) > _BEYOND_ITS_ERROR + 2 / math.sqrt(len(rows)):
+            if (times := root_mean_square(misses)) > _allowed(len(rows)):
                 missed.append(f"{by}, {amount(times)} times the stated error, most of all at {_worst(rows, misses)}")
             continue
         spells = pooled(rows, 1800.0) if validation.result.network.physical else rows
@@ -85,7 +111,7 @@ def _fit(validation: Validation) -> Check:
             missed.append(f"{by}{share}, most of all at {_worst(spells, residuals(spells))}")
     if not missed:
         within = "their stated errors" if validation.rows["error"].notna().all() else "a plausible error"
-        return Check(FIT, True, f"The calibrated runs meet the readings within {within}.")
+        return Check(FIT, True, f"The posterior's mean meets the readings within {within}.")
     misfits = (validation.result._fit or {})["misfits"]
     is_falling = len(misfits) < 3 or misfits[-1] < _STILL_FALLING * misfits[-2]
     text = (
@@ -125,7 +151,10 @@ def _flows(validation: Validation) -> Check:
 def _errors(validation: Validation, kind: int) -> Check:
     rows, (scale, unit) = judged(validation.of(kind)), validation.unit(kind)
     misses = residuals(rows)
-    passed = bool(root_mean_square(misses) <= max(_POOR * rows["measured"].mean(), 2 * rows["error"].fillna(0).mean()))
+    passed = bool(
+        root_mean_square(misses)
+        <= max(_POOR * rows["measured"].mean(), _BEYOND_ITS_ERROR * rows["error"].fillna(0).mean())
+    )
     bias = f"{amount(scale * abs(misses.mean()))} {unit}".strip()
     text = (
         f"The model's {PLURALS[kind]} are off by {error_text(validation, kind, misses)}, as a root mean square over "

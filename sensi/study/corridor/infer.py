@@ -1,20 +1,18 @@
 """A corridor's sections and ramps, as far as its stations show them. Held-out stations give only their lanes."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from sensi.arrays import Bools, Floats, Ints
+from sensi.arrays import Bools, Floats
 from sensi.network.cleanup.attributes import LARGEST_LANE_CAPACITY
+from sensi.study.corridor.queues import SLOW, Bottleneck, find_bottlenecks, refuse_the_implausible, top_speeds
 from sensi.study.corridor.stations import Stations
 
 _STEP = 600.0  # seconds for which an inferred flow holds, unless the table's intervals are longer
 
-_SLOW = 0.7  # of a station's high speeds: slower traffic is in a queue
-_LASTING = 0.3  # of a queue's life
 _FEWEST_QUEUED = 4  # steps
 _HEADROOM = 1.1  # from a station's highest flow to its capacity
 _WAVE, _WAVES = 6.0, (2.5, 8.0)  # m/s
@@ -22,16 +20,6 @@ _LEAST_JAM = 3.0  # times the critical density
 _LEAST_FLOW_ERROR = 0.15  # of the mean flow: the flows are in the tables already, and mustn't count twice
 _SPEED_ERRORS = (5 / 3.6, 12 / 3.6)  # a larger one would let the fit do without the queue
 _SPARE = 0.03  # of the traffic, which an off-ramp takes beyond the net loss, so that its on-ramp can give or take
-
-
-class Bottleneck(NamedTuple):
-    """The head of a queue, for a while. It is at a section's start, or at the end of the last."""
-
-    section: int
-    is_at_the_end: bool
-    start: float
-    end: float
-    flow: float  # that gets through
 
 
 class Corridor(NamedTuple):
@@ -44,6 +32,7 @@ class Corridor(NamedTuple):
     off_ramps: Floats  # (joint,) shares
     bottlenecks: list[Bottleneck]
     errors: tuple[float, float]  # of a flow, and of a speed
+    remarks: list[str]
 
 
 def infer(stations: Stations) -> Corridor:
@@ -55,11 +44,13 @@ def infer(stations: Stations) -> Corridor:
     )
 
     flow, speed = (_by_step(rows, live.index[is_known], name, borders) for name in ("flow", "speed"))
-    bottlenecks = list(_bottlenecks(flow, _is_slow(speed), np.flatnonzero(is_known), borders))
+    tops, is_queued, remarks = top_speeds(speed, live.index[is_known])
+    refuse_the_implausible(flow / lanes[is_known], speed < SLOW * tops, stations.options.downstream)
+    bottlenecks = list(find_bottlenecks(flow, speed < SLOW * tops, np.flatnonzero(is_known), borders))
     between = np.array([np.interp(positions, positions[is_known], unit) for unit in np.eye(is_known.sum())])
-    flow, speed = flow / lanes[is_known] @ between * lanes, speed @ between
-    density, is_slow = flow / np.maximum(speed, 1.0), _is_slow(speed)
-    free_speed = np.nanmedian(np.where(is_slow, np.nan, speed), axis=0)
+    flow, speed, tops = flow / lanes[is_known] @ between * lanes, speed @ between, tops @ between
+    density, is_slow = flow / np.maximum(speed, 1.0), speed < SLOW * tops
+    free_speed = np.ma.median(np.ma.masked_where(is_slow | (is_queued @ between > 0), speed), axis=0).filled(tops)
     capacity, jam_density = _diagrams(flow, density, is_slow, free_speed, lanes)
 
     joints = (positions[1:] + positions[:-1]) / 2
@@ -75,11 +66,9 @@ def infer(stations: Stations) -> Corridor:
     on_ramps = np.maximum(gain + off_ramps * arriving, _SPARE / 3 * arriving)
     of_flow, of_speed = (_unforeseen(rows, live["position"][is_known], name) for name in ("flow", "speed"))
     errors = max(of_flow, _LEAST_FLOW_ERROR * flow.mean()), float(np.clip(of_speed, *_SPEED_ERRORS))
-    return Corridor(pd.DataFrame(columns, live.index), borders, flow[:, 0], on_ramps, off_ramps, bottlenecks, errors)
-
-
-def _is_slow(speed: Floats) -> Bools:
-    return np.asarray(speed < _SLOW * np.quantile(speed, 0.9, axis=0))
+    return Corridor(
+        pd.DataFrame(columns, live.index), borders, flow[:, 0], on_ramps, off_ramps, bottlenecks, errors, remarks
+    )
 
 
 def _unforeseen(rows: pd.DataFrame, positions: pd.Series, quantity: str) -> float:
@@ -95,24 +84,6 @@ def _by_step(rows: pd.DataFrame, detectors: pd.Index, quantity: str, borders: Fl
     steps = np.searchsorted(borders, (rows["start"] + rows["end"]) / 2) - 1
     means = rows[quantity].groupby([steps, rows["detector"]]).mean().unstack()
     return means.reindex(range(len(borders) - 1))[detectors].interpolate(limit_direction="both").to_numpy()
-
-
-def _bottlenecks(flow: Floats, is_slow: Bools, sections: Ints, borders: Floats) -> Iterator[Bottleneck]:
-    """A station that flows freely just beyond a queue shows what the queue's head lets through.
-
-    That holds until the queue is gone, even if another reaches the station meanwhile. The last station shows the same
-    for a queue from beyond the corridor. The arrays are (step, station).
-    """
-    last = len(sections) - 1
-    for station, is_at_the_end in [*((at, False) for at in range(1, last + 1)), (last, True)]:
-        is_queued = is_slow[:, station - (not is_at_the_end)]
-        is_the_head = is_queued & (is_at_the_end | ~is_slow[:, station : station + 2].any(axis=1))
-        for first, stop in np.flatnonzero(np.diff(is_queued, prepend=False, append=False)).reshape(-1, 2):
-            is_lasting = is_the_head[first:stop].mean() >= _LASTING
-            for step in (step for step in range(first, stop) if is_lasting or is_the_head[step]):
-                yield Bottleneck(
-                    int(sections[station]), is_at_the_end, borders[step], borders[step + 1], flow[step, station]
-                )
 
 
 def _diagrams(

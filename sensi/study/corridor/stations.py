@@ -1,12 +1,12 @@
 """A corridor's table of detectors, as readings by station and time."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Field
 
 from sensi.errors import InputError, did_you_mean, some_of
 from sensi.inputs.clock import DAY, Period, Start, parse_moment
@@ -30,8 +30,9 @@ _LONGEST_GAP = 3600.0
 
 class CorridorOptions(TableOptions):
     date: Annotated[str, BeforeValidator(str)] | None = None
-    downstream: Literal["rising", "falling"] = "rising"
+    downstream: Literal["rising", "falling"] | None = None
     hold_out: DetectorNames | None = None
+    keep: DetectorNames = Field(default_factory=list)
 
 
 class Stations(NamedTuple):
@@ -42,6 +43,7 @@ class Stations(NamedTuple):
     places: pd.DataFrame  # by detector, in order: position, lanes, is_live, held_out
     start: Start | None
     remarks: list[str]
+    options: CorridorOptions
 
 
 def is_corridor(path: Path, options: Mapping[str, Any]) -> bool:
@@ -65,7 +67,7 @@ def read_stations(path: Path, settings: Mapping[str, Any]) -> Stations:
     sheet.refuse(lanes < 1, "a station has one lane or more. Correct it.")
     if len(directions := set(sheet.labels("direction"))) > 1:
         raise sheet.error(None, f"it has several directions ({some_of(sorted(directions))}). Keep the rows of one.")
-    positions = _positions(sheet, detectors) * (1 if options.downstream == "rising" else -1)
+    positions = _positions(sheet, detectors) * (-1 if options.downstream == "falling" else 1)
     rows, start = _of_one_day(sheet, detectors, lanes, options.date)
     notes = account_for(sheet, ("a time", "a unit"), detectors)
     rows["speed"] = rows["speed"].fillna((rows["flow"] / rows["density"]).where(rows["density"] > 0))
@@ -73,19 +75,22 @@ def read_stations(path: Path, settings: Mapping[str, Any]) -> Stations:
         raise sheet.error(
             None, "a corridor needs counts or flows, and speeds or densities. Add the column that it lacks."
         )
-    sound, faults = without_faults(rows)
+    sound, faults = without_faults(rows, _known(options.keep, rows["detector"], "keep"))
     places = pd.DataFrame({"position": positions, "lanes": lanes}).loc[rows.index].groupby(rows["detector"]).median()
     usable = (sound["end"] - sound["start"]).where(sound[["flow", "speed"]].notna().all(axis=1), 0)
     places["is_live"] = usable.groupby(sound["detector"]).sum() >= _LEAST_USABLE * rows["end"].max()
     places = places.sort_values("position", kind="stable")
-    remarks = [f"Traffic is taken to run towards {options.downstream} positions. See the option downstream.", *notes]
+    remarks = [
+        f"Traffic is taken to run towards {options.downstream or 'rising'} positions. See the option downstream.",
+        *notes,
+    ]
     remarks += [f"Left out. {text}" for text in describe(faults)]
     if idle := [one for one in places.index[~places["is_live"]] if usable[sound["detector"] == one].any()]:
         remarks.append(f"Left out. With flow and speed for under a third of the time: {', '.join(idle)}.")
     _refuse_too_few(path, places, rows, remarks)
     places["position"] -= places["position"][places["is_live"]].iloc[0]
     places["held_out"] = places.index.isin(_held_out(places, options.hold_out))
-    return Stations(rows, sound, places, start, remarks)
+    return Stations(rows, sound, places, start, remarks, options)
 
 
 def _positions(sheet: Sheet, detectors: list[str]) -> Any:
@@ -125,7 +130,8 @@ def _refuse_too_few(path: Path, places: pd.DataFrame, rows: pd.DataFrame, remark
     if len(live) < _FEWEST_STATIONS or rows["start"].nunique() < _FEWEST_INTERVALS:
         raise InputError(
             f"{path}: a corridor needs {_FEWEST_STATIONS} stations that work for a third of the time, and "
-            f"{_FEWEST_INTERVALS} intervals. This has {len(live)} and {rows['start'].nunique()}. {' '.join(remarks[1:])}"
+            f"{_FEWEST_INTERVALS} intervals. This has {len(live)} and {rows['start'].nunique()}. "
+            + " ".join(remarks[1:])
         )
     for place in np.flatnonzero(np.diff(live["position"]) < NEAREST)[:1]:
         raise InputError(
@@ -134,14 +140,19 @@ def _refuse_too_few(path: Path, places: pd.DataFrame, rows: pd.DataFrame, remark
         )
 
 
+def _known(names: list[str], detectors: Iterable[str], key: str) -> list[str]:
+    known = dict.fromkeys(detectors)
+    for name in (one for one in respelled(names, known) if one not in known):
+        raise InputError(f"there is no detector '{name}'. {did_you_mean(name, known)}", (key,))
+    return respelled(names, known)
+
+
 def _held_out(places: pd.DataFrame, names: list[str] | None) -> list[str]:
     """By default every fourth live station. The first and the last say what enters and leaves."""
     live = places.index[places["is_live"]].tolist()
     if names is None:
         return live[2:-2:_HELD_OUT_EVERY]
-    for name in (names := respelled(names, set(places.index))):
-        if name not in places.index:
-            raise InputError(f"there is no detector '{name}'. {did_you_mean(name, places.index)}", ("hold_out",))
+    for name in (names := _known(names, places.index, "hold_out")):
         if name in (live[0], live[-1]):
             raise InputError(
                 f"'{name}' is at an end of the corridor, where it is needed. Choose another.", ("hold_out",)

@@ -61,7 +61,8 @@ class Measurements(NamedTuple):
     def readings(self, which: Bools | slice = slice(None)) -> Readings:
         table = self.table[which]
         kinds, series = table["quantity"].to_numpy(), table.groupby(["detector", "quantity"]).ngroup().to_numpy()
-        return Readings(table["measured"].to_numpy(), kinds, series, kinds != SPEED, self.errors)
+        measured = table["measured"].to_numpy()
+        return Readings(measured, kinds, series, kinds != SPEED, self.errors, measured)
 
     @property
     def digest(self) -> str:

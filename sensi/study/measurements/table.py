@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sensi.arrays import Floats
+from sensi.errors import some_of
 from sensi.inputs.clock import Period
 from sensi.inputs.tables import Sheet
 from sensi.inputs.tables.flows import holds_counts, per_second
@@ -66,9 +67,27 @@ def _intervals(sheet: Sheet, period: Period, detectors: list[str]) -> tuple[Floa
     if "time" not in sheet and "end_time" not in sheet:
         raise sheet.error(None, "it doesn't say when its readings were taken. Add the columns start and end.")
     if np.isnan(end).all():
-        return start, start + regular_step(sheet, start, detectors)
+        return start, start + _steps(sheet, start, detectors)
     sheet.refuse(np.isnan(end), "this interval has no end, as the others have. Fill it in.")
     return start, end
+
+
+def _steps(sheet: Sheet, start: Floats, detectors: list[str]) -> Floats:
+    """For each row, the usual time from one of its detector's to the next. Rows may be missing."""
+    rows = pd.DataFrame({"detector": detectors, "start": start}).drop_duplicates().sort_values("start")
+    gaps = rows.groupby("detector")["start"].diff().round(6).dropna()
+    if not len(gaps):
+        return np.full(len(start), regular_step(sheet, start, detectors))  # which says what is needed
+    usual = pd.Series(detectors).map(gaps.groupby(rows["detector"]).agg(lambda own: own.mode().min()))
+    usual = usual.fillna(gaps.mode().min())
+    is_uneven = ~np.isclose(times := gaps / usual[gaps.index], times.round()) | (times < 1)
+    message = "this time isn't a whole number of its detector's intervals after the one before. Add a column 'end'."
+    sheet.refuse(is_uneven.reindex(usual.index, fill_value=False), message)
+    if usual.nunique() > 1:
+        other = usual != usual.mode().min()
+        lengths = {f"{detectors[row]} ({usual[row]:g} s)": None for row in np.flatnonzero(other)}
+        sheet.note(f"by their times, some detectors have intervals of another length: {some_of(list(lengths))}.")
+    return usual.to_numpy()
 
 
 def _settle_bare_times(sheet: Sheet, period: Period) -> None:

@@ -30,20 +30,32 @@ class Validation:
         self.is_fitted = bool(result._fitted_factors)
 
     @cached_property
-    def rows(self) -> pd.DataFrame:
-        """The measurements' table, with modelled, low, high, and the stated error or NaN."""
-        table, sites, runs = self.measurements.table, self.measurements.sites, self._futures.runs
-        runs = np.append(0, runs[: min(_MOST_DRAWS, max(64, _MOST_VALUES // len(table)))])
-        if np.isnan(values := self.result._contents.of_runs(sites.array, runs)).any():
+    def _values(self) -> Floats:
+        """(run, reading): the nominal run's, and then the draws'."""
+        most = min(_MOST_DRAWS, max(64, _MOST_VALUES // len(self.measurements.table)))
+        values = self.result._contents.of_runs(self.measurements.sites.array, np.append(0, self._futures.runs[:most]))
+        if np.isnan(values).any():
             raise self.result._store.damage("the runs' readings")
-        modelled, readings = values[1:].mean(axis=0) if self.is_fitted else values[0], self.measurements.readings()
+        return values
+
+    def misses_of_draws(self, rows: pd.DataFrame) -> Floats:
+        """(draw, row) each draw's reading less the measured one."""
+        return self._values[1:, rows.index] - rows["measured"].to_numpy()
+
+    @cached_property
+    def rows(self) -> pd.DataFrame:
+        """The measurements' table, with modelled, low, high, the stated error or NaN, and the error in the band."""
+        table, values = self.measurements.table, self._values
+        readings = self.measurements.readings().at(modelled := values[1:].mean(axis=0) if self.is_fitted else values[0])
         errors = stated = np.where(readings.is_stated, readings.first_errors, 0.0)
         if self.is_fitted:  # without this, the band would be only what the inputs leave open
             residuals = modelled - table["measured"].to_numpy()
             absorbed = max(0.0, np.sum(1 - np.square(fit["spread"]))) if (fit := self.result._fit) else 0.0
             errors = np.maximum(stated, readings.errors_from(residuals**2, ~table["held_out"].to_numpy(), absorbed))
         low, high = bands(values[1:], errors)
-        return table.assign(modelled=modelled, low=low, high=high, error=np.where(readings.is_stated, stated, np.nan))
+        return table.assign(
+            modelled=modelled, low=low, high=high, error=np.where(readings.is_stated, stated, np.nan), band_error=errors
+        )
 
     @property
     def table(self) -> pd.DataFrame:
