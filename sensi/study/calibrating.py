@@ -8,12 +8,13 @@ from scipy.special import ndtr
 from sensi.arrays import Bools, Floats
 from sensi.calibration.smoother import Ensemble, next_round, prior_ensemble
 from sensi.errors import StudyError
-from sensi.sensitivity.designs.base import Sample, codes_at, collect
+from sensi.sensitivity.designs.base import codes_at, collect
 from sensi.sensitivity.designs.fitted import FEWEST_MEMBERS, Calibration
 from sensi.store.chunks import failures_in, read_receipts
 from sensi.store.rounds import discard_rounds, end_round, read_ensemble, round_store
 from sensi.study.failures import failure_message
 from sensi.study.launch import Launch
+from sensi.study.measurements.criteria import root_mean_square
 from sensi.study.prepare import Prepared
 from sensi.study.schemes import under_each
 from sensi.wording import amount
@@ -25,11 +26,8 @@ def calibrated(launch: Launch, study: Prepared, design: Calibration) -> Prepared
     store, is_fitted = launch.recorder.store, ~study.measurements.table["held_out"].to_numpy()
     readings, factors = study.measurements.readings(is_fitted), study.sample.factors
     if state := read_ensemble(store):
-        ensemble, misfits, lost = (
-            Ensemble(state["members"], state["weights"]),
-            state["misfits"].tolist(),
-            int(state["lost"]),
-        )
+        ensemble = Ensemble(state["members"], state["weights"])
+        misfits, lost = state["misfits"].tolist(), int(state["lost"])
     else:
         rng = np.random.default_rng([design.seed, 0])
         ensemble, misfits, lost = prior_ensemble(design.samples, len(factors), is_fitted.sum(), rng), [], 0
@@ -40,8 +38,8 @@ def calibrated(launch: Launch, study: Prepared, design: Calibration) -> Prepared
         launch.progress.others = (number - 1) * design.samples, later, len(study.pairs)
         modelled, is_usable = _round(launch, study, ensemble, number)
         modelled = modelled[:, is_fitted]
-        residuals = (modelled[is_usable].mean(axis=0) - readings.measured) / readings.first_errors
-        misfits.append(float(np.sqrt(np.mean(residuals**2))))
+        mean = modelled[is_usable].mean(axis=0)
+        misfits.append(root_mean_square((mean - readings.measured) / readings.at(mean).first_errors))
         rng, lost = np.random.default_rng([design.seed, number]), lost + int((~is_usable).sum())
         ensemble = next_round(ensemble, modelled, is_usable, readings, design.rounds - number + 1, rng)
         launch.recorder.check_lock()
@@ -64,7 +62,7 @@ def _round(launch: Launch, study: Prepared, ensemble: Ensemble, number: int) -> 
     codes = codes_at(ndtr(ensemble.scores), study.sample.factors)
     if study.schemes:
         codes = np.column_stack([codes, np.full(len(codes), study.schemes.codes[0])])
-    sample: Sample = collect(study.design, study.factors, codes, codes[0])
+    sample = collect(study.design, study.factors, codes, codes[0])
     bare = replace(study, sample=sample, schemes=None, methods=(), observed=None, measurements=None, kept_runs=1)
     own = launch.on(store := round_store(launch.recorder.store, number))
     own.retried = set(failures_in(read_receipts(store, "blocks")))

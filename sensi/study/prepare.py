@@ -135,10 +135,7 @@ def prepare(data: Mapping[str, Any], folder: Path) -> Prepared:
     with under("measures"):
         measures = read_measures(spec.measures or {}, network)
     with under("measurements"):
-        given = spec.measurements
-        measured = (
-            None if given is None else read_measurements(given, folder, network, source.period, warm_up, kind == "lwr")
-        )
+        measured = read_measurements(spec.measurements, folder, network, source.period, warm_up, kind == "lwr")
     with under("compare"):
         schemes = read_schemes(written, declared.laws)
         if schemes and kind == "fields":
@@ -156,12 +153,9 @@ def prepare(data: Mapping[str, Any], folder: Path) -> Prepared:
         _refuse_calibration(design, measured)
     table_rows = sample.runs[sample.rows] if design.type == "table" else None
     ranges = declared.ranges(design.extra_values())
-    model = MODELS[kind](
-        model_spec,
-        Setting(
-            network, times, declared, ranges, folder, table_rows, start, measures, warm_up, measured and measured.sites
-        ),
-    )
+    sites = measured and measured.sites
+    setting = Setting(network, times, declared, ranges, folder, table_rows, start, measures, warm_up, sites)
+    model = MODELS[kind](model_spec, setting)
     model.doubts += tuple(carried.doubts(sample, network) if carried else ())
     if schemes:
         with under("compare"):

@@ -18,7 +18,7 @@ _HEADROOM = 1.1  # from a station's highest flow to its capacity
 _WAVE, _WAVES = 6.0, (2.5, 8.0)  # m/s
 _LEAST_JAM = 3.0  # times the critical density
 _LEAST_FLOW_ERROR = 0.15  # of the mean flow: the flows are in the tables already, and mustn't count twice
-_SPEED_ERRORS = (5 / 3.6, 12 / 3.6)  # a larger one would let the fit do without the queue
+_SPEED_ERRORS = (9 / 3.6, 12 / 3.6)  # about as near as the model can come; with more, a fit may do without the queue
 _SPARE = 0.03  # of the traffic, which an off-ramp takes beyond the net loss, so that its on-ramp can give or take
 
 

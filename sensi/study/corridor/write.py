@@ -32,10 +32,10 @@ network: {{type: file, path: {roads}, cell_length: {cell_length:g}}}
 model:
   type: lwr
   roads:
-    # Not those of held-out stations, which lie between their neighbours: the fit would only take up slack there.
+    - {{roads: {{class: section}}, speed_scale: $free_speed}}
+    # Not at held-out stations, which lie between their neighbours: the fit would only take up slack there.
     - roads: &fitted [{fitted}]
       capacity_scale: $capacity
-      speed_scale: $free_speed
       jam_scale: $jam_density
   initial:
     - {{table: {initial}}}
@@ -55,7 +55,7 @@ times: {{start: {step:g} min, stop: {last:g} min, step: {step:g} min}}
 # What is believed before the fit. Most multiply a value in a table. off_ramp shifts the log-odds of leaving.
 factors:
   capacity: {{type: truncated_normal, mean: 1, std: 0.07, low: 0.75, high: 1.25, per: {{roads: *fitted}}}}
-  free_speed: {{type: truncated_normal, mean: 1, std: 0.05, low: 0.8, high: 1.15, per: {{roads: *fitted}}}}
+  free_speed: {{type: truncated_normal, mean: 1, std: 0.05, low: 0.8, high: 1.15, per: {{roads: {{class: section}}}}}}
   jam_density: {{type: truncated_normal, mean: 1, std: 0.15, low: 0.65, high: 1.5, per: {{roads: *fitted}}}}
 {factors}
 

@@ -81,8 +81,10 @@ class Measurements(NamedTuple):
 
 def read_measurements(
     spec: Any, folder: Path, network: Network, period: Period, warm_up: float, is_traffic_model: bool
-) -> Measurements:
+) -> Measurements | None:
     """Only the built-in model is bound by the network's capacities and speeds."""
+    if spec is None:
+        return None
     file = parse(MeasurementsFile, {"path": spec} if isinstance(spec, str) else spec)
     with under("error"):
         errors = read_errors(file.error, network.physical)
