@@ -13,6 +13,7 @@ import sensi
 from sensi.cluster import remote
 from sensi.cluster.tls import flags_for
 from sensi.cluster.workers import free_port
+from sensi.inputs.yamlfile import read_yaml
 from tests.needs import ROOT, missing, program
 from tests.study.launching import calls, launched, wait_until
 from tests.study.specs import assert_same_result, grid
@@ -80,6 +81,21 @@ def test_workers_over_tls_share_only_s3(spawn, s3, run, tmp_path):
     assert_same_result(study.run(s3, **placement), expected)
     with pytest.raises(sensi.StudyError, match="can't use s3://absent"):
         study.run("s3://absent/study.zarr", **placement)
+
+
+def test_a_calibration_on_s3_is_the_same_and_clears_its_rounds(s3, run):
+    import s3fs
+
+    spec = read_yaml(ROOT / "studies/town/calibration.yaml").data
+    study = sensi.Study.from_dict(
+        spec | {"design": {"type": "calibration", "samples": 32, "rounds": 2}}, ROOT / "studies/town"
+    )
+    found, expected = study.run(s3, workers=1, progress=False), run(study)
+    assert_same_result(found, expected)
+    assert found.validation.equals(expected.validation)
+    paths = s3fs.S3FileSystem(use_listings_cache=False).find(f"{s3}/record")
+    assert paths
+    assert not [path for path in paths if "/rounds/" in path]
 
 
 def test_a_late_worker_with_a_disk_of_its_own_stops_the_study(spawn, slow_study, tmp_path):

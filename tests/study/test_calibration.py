@@ -1,5 +1,6 @@
 """Calibrating a study, carrying its posterior into another, and advice on what to measure."""
 
+import inspect
 import json
 import signal
 
@@ -61,6 +62,16 @@ def test_a_linear_study_gets_the_exact_posterior_and_says_what_it_saw(spec, run,
     assert result.ranking()["factor"][0] == "b"
     assert findings(result)[1:3] == ["The measurements pin down “a”.", "They say next to nothing about “idle”."]
     assert not (tmp_path / "study.zarr/record/rounds").exists()
+
+
+def test_a_command_is_calibrated_as_a_function_is(spec, run, tmp_path):
+    call = "numpy.savez(sys.argv[1], **linear(json.load(open('factors.json')), None, None))"
+    (tmp_path / "model.py").write_text(f"import json, sys, numpy\n{inspect.getsource(linear)}{call}")
+    model = {"type": "command", "command": ["{python}", "model.py", "{output}"], "output": "run.npz"}
+    design = {"type": "calibration", "samples": 20, "rounds": 1}
+    assert_allclose(
+        run(spec(model=model, design=design)).posterior, run(spec(design=design), "function.zarr").posterior
+    )
 
 
 def test_a_held_out_detector_has_no_say(spec, run):
