@@ -25,7 +25,12 @@ def true_readings() -> pd.DataFrame:
     model = sensi.LWR(initial=[{"density": 0.06}], demand={"profile": RUSH})
     with tempfile.TemporaryDirectory() as folder:
         study = sensi.Study(network=sensi.Network.from_tables(roads), model=model, times=TIMES)
-        return study.run(f"{folder}/truth.zarr", workers=1, progress=False).traffic.isel(run=0).to_dataframe().reset_index()
+        return (
+            study.run(f"{folder}/truth.zarr", workers=1, progress=False)
+            .traffic.isel(run=0)
+            .to_dataframe()
+            .reset_index()
+        )
 
 
 if __name__ == "__main__":
