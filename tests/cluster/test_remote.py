@@ -49,6 +49,9 @@ def is_listening(port):
 
 @pytest.fixture
 def s3(spawn, monkeypatch):
+    import s3fs
+
+    s3fs.S3FileSystem.clear_instance_cache()  # one from another test has its endpoint
     port = free_port()
     endpoint = f"http://127.0.0.1:{port}"
     settings = {"ACCESS_KEY_ID": "dummy-key", "SECRET_ACCESS_KEY": SECRET, "ENDPOINT_URL": endpoint}

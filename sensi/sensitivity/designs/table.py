@@ -56,10 +56,10 @@ class Table(Design, TableOptions):
         with under("path"):
             columns = [_codes(table, header, law) for header, law in zip(headers, factors.values(), strict=True)]
             notes = account_for(table, ("a unit",))
-        return replace(_table_sample(self, factors, np.column_stack(columns)), notes=tuple(notes))
+        return replace(table_sample(self, factors, np.column_stack(columns)), notes=tuple(notes))
 
 
-def _table_sample(design: Table, factors: Factors, codes: Floats) -> Sample:
+def table_sample(design: Table, factors: Factors, codes: Floats) -> Sample:
     """The sample of a file whose rows are `codes`."""
     if design.nominal_row is None:
         return collect(design, factors, codes)
