@@ -95,8 +95,8 @@ def _answers(result: Result) -> dict[str, pd.DataFrame]:
 
 def _with_clock(table: pd.DataFrame, result: Result) -> pd.DataFrame:
     """With a last column of clock times, if it has times and the study has a start."""
-    name = "start" if "start" in table else "time"
-    if not (start := result._period.start) or name not in (*table.index.names, *table.columns):
+    name = next((one for one in ("time", "start") if one in (*table.index.names, *table.columns)), None)
+    if not (start := result._period.start) or name is None:
         return table
     times = table.index.get_level_values(name) if name in table.index.names else table[name]
     return table.assign(clock=times.map({time: start.timestamp(time) for time in times.dropna().unique()}).to_numpy())

@@ -299,3 +299,11 @@ def test_a_store_of_a_misread_study_is_refused_with_the_cause(run, tmp_path, nam
     (tmp_path / "study.zarr/zarr.json").write_text(json.dumps(root))
     with pytest.raises(sensi.InputError, match=cause):
         run(made)
+
+
+def test_an_output_named_start_is_not_taken_for_the_clock(run, tmp_path):
+    more = {"start": "07:00", "times": [60], "measures": {"start": {"type": "flow", "roads": [12]}}}
+    result = run(fork(tmp_path, {"demand": {"roads": 12, "flow": "600 veh/h"}}, {}, **more))
+    with pytest.warns(UserWarning, match="WGS 84"):
+        sensi.export_tables(result, tmp_path / "tables")
+    assert set(pd.read_csv(tmp_path / "tables/outputs.csv")["clock"]) == {"07:01:00"}
