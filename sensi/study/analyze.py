@@ -92,8 +92,8 @@ def _stored_study(result: Result, methods: Sequence[str], metrics: Sequence[str]
     record, tables, factors = result._record, result._contents.tables, result._drawn_factors
     design, schemes = result._design, result._schemes
     codes = tables.factor_values[tables.run_rows]
-    rows = codes[tables.sample_runs, : len(factors)]
     if isinstance(design, Table) or result._fitted_factors:
+        rows = codes[tables.sample_runs, : len(factors)]
         sample = under_each(collect(design, factors, rows, codes[0, : len(factors)]), schemes)
     else:
         sample = sample_of(design, result._factors, Path(), schemes)

@@ -63,10 +63,6 @@ class Posterior(Design):
 
 def fitted_factors(design: Design, factors: Factors) -> list[str]:
     """Those whose draws are fitted, and so don't follow their laws."""
-    return (
-        list(factors)
-        if isinstance(design, Calibration)
-        else design.factors or []
-        if isinstance(design, Posterior)
-        else []
-    )
+    if isinstance(design, Posterior):
+        return design.factors or []
+    return list(factors) if isinstance(design, Calibration) else []

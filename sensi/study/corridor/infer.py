@@ -45,8 +45,9 @@ def infer(stations: Stations) -> Corridor:
 
     flow, speed = (_by_step(rows, live.index[is_known], name, borders) for name in ("flow", "speed"))
     tops, is_queued, remarks = top_speeds(speed, live.index[is_known])
-    refuse_the_implausible(flow / lanes[is_known], speed < SLOW * tops, stations.options.downstream)
-    bottlenecks = list(find_bottlenecks(flow, speed < SLOW * tops, np.flatnonzero(is_known), borders))
+    is_seen_slow = speed < SLOW * tops
+    refuse_the_implausible(flow / lanes[is_known], is_seen_slow, stations.options.downstream)
+    bottlenecks = list(find_bottlenecks(flow, is_seen_slow, np.flatnonzero(is_known), borders))
     between = np.array([np.interp(positions, positions[is_known], unit) for unit in np.eye(is_known.sum())])
     flow, speed, tops = flow / lanes[is_known] @ between * lanes, speed @ between, tops @ between
     density, is_slow = flow / np.maximum(speed, 1.0), speed < SLOW * tops

@@ -16,7 +16,7 @@ from sensi.inputs.tables import Sheet, TableOptions, read_table
 from sensi.inputs.tables.unused import account_for
 from sensi.study.measurements.faults import describe, without_faults
 from sensi.study.measurements.read import DetectorNames
-from sensi.study.measurements.table import COLUMNS, read_values
+from sensi.study.measurements.table import COLUMNS, read_values, refuse_moves
 from sensi.wording import duration
 
 NEAREST = 50.0  # metres between two stations
@@ -101,8 +101,7 @@ def _positions(sheet: Sheet, detectors: list[str]) -> Any:
         sheet.note(f"'{header}' has no unit, so it is read as metres.")
     positions = sheet.coordinates("position", "length")
     sheet.refuse(np.isnan(positions), "this position is not a number. Fill it in, or delete the row.")
-    moves = pd.Series(positions).groupby(pd.Series(detectors)).transform("first") != positions
-    sheet.refuse(moves, "this detector is somewhere else in an earlier row. Give each place a name of its own.")
+    refuse_moves(sheet, detectors, positions)
     return positions
 
 
@@ -142,9 +141,10 @@ def _refuse_too_few(path: Path, places: pd.DataFrame, rows: pd.DataFrame, remark
 
 def _known(names: list[str], detectors: Iterable[str], key: str) -> list[str]:
     known = dict.fromkeys(detectors)
-    for name in (one for one in respelled(names, known) if one not in known):
+    names = respelled(names, known)
+    for name in (one for one in names if one not in known):
         raise InputError(f"there is no detector '{name}'. {did_you_mean(name, known)}", (key,))
-    return respelled(names, known)
+    return names
 
 
 def _held_out(places: pd.DataFrame, names: list[str] | None) -> list[str]:

@@ -23,7 +23,7 @@ from sensi.network.table_roads import lanes_for, road_ids
 from sensi.store.files import checksum, to_json
 from sensi.study.measurements.edge_data import is_edge_data, read_edge_data
 from sensi.study.measurements.faults import describe, without_faults
-from sensi.study.measurements.table import COLUMNS, VALUE_COLUMNS, read_values
+from sensi.study.measurements.table import COLUMNS, VALUE_COLUMNS, read_values, refuse_moves
 from sensi.traffic.measures.readings import READ, Sites
 from sensi.traffic.quantities import FLOW, SPEED
 from sensi.wording import counted
@@ -146,8 +146,7 @@ def _read_table(path: Path, file: TableOptions, network: Network, period: Period
     roads = road_positions(network, ids)
     shares, places = _positions(sheet, ids, roads, network)
     detectors = sheet.ids("detector") if "detector" in sheet else places
-    moves = pd.Series(places).groupby(pd.Series(detectors)).transform("first") != places
-    sheet.refuse(moves, "this detector is somewhere else in an earlier row. Give each place a name of its own.")
+    refuse_moves(sheet, detectors, places)
     lanes = [lanes_for(sheet, name, roads, network) for name in VALUE_COLUMNS]
     rows = read_values(sheet, period, detectors, next((one for one in lanes if one is not None), None))
     rows = rows.assign(road=roads, position=shares, line=sheet.lines)

@@ -20,16 +20,14 @@ def fit_summaries(validation: Validation) -> list[tuple[str, pd.DataFrame | None
 def error_summary(validation: Validation) -> tuple[str, pd.DataFrame]:
     table, hours = [], validation.hourly_flows
     for (kind, is_held), rows in validation.rows.groupby(["quantity", "held_out"]):
-        scale, unit = validation.unit(kind)
+        (scale, unit), misses = validation.unit(kind), residuals(rows)
         which = ", held out" if is_held else ", fitted" * bool(validation.result._fit)
         row = {
             "quantity": READ[kind] + which,
             "detectors": f"{rows['detector'].nunique():,}",
             "readings": f"{len(rows):,}",
-        }
-        row |= {"error": error_text(validation, kind, residuals(rows))}
-        row |= {
-            "bias": f"{'+' * bool(residuals(rows).mean() > 0)}{amount(scale * residuals(rows).mean())} {unit}".strip()
+            "error": error_text(validation, kind, misses),
+            "bias": f"{'+' * bool(misses.mean() > 0)}{amount(scale * misses.mean())} {unit}".strip(),
         }
         if (rows["high"] > rows["low"]).any():
             row["in the 90 % band"] = percent(in_band(rows).mean())

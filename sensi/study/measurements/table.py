@@ -12,6 +12,7 @@ from sensi.inputs.tables import Sheet
 from sensi.inputs.tables.flows import holds_counts, per_second
 from sensi.inputs.tables.intervals import TIME_COLUMNS, read_intervals, regular_step
 from sensi.inputs.tables.numbers import LARGEST
+from sensi.traffic.measures.readings import READ
 from sensi.traffic.scenario.rules import MAX_BARE_FLOW
 
 VALUE_COLUMNS = ("flow", "count", "mean_speed", "density")
@@ -51,6 +52,11 @@ def read_values(sheet: Sheet, period: Period, detectors: list[str], lanes: Float
     rows = pd.DataFrame({"detector": detectors, "start": start, "end": end, **values})
     _refuse_overlaps(sheet, rows)
     return rows
+
+
+def refuse_moves(sheet: Sheet, detectors: list[str], places: Floats | list[str]) -> None:
+    moves = pd.Series(places).groupby(pd.Series(detectors)).transform("first") != places
+    sheet.refuse(moves, "this detector is somewhere else in an earlier row. Give each place a name of its own.")
 
 
 def _blank_marks_of_no_data(sheet: Sheet, name: str) -> None:
@@ -142,7 +148,7 @@ def _shares(sheet: Sheet, name: str) -> Floats:
 
 def _refuse_overlaps(sheet: Sheet, rows: pd.DataFrame) -> None:
     """Each quantity may have rows and intervals of its own."""
-    for quantity in ("flow", "speed", "density"):
+    for quantity in READ:
         own = rows.dropna(subset=quantity).sort_values(["detector", "start"], kind="stable")
         overlaps = own["start"] < own.groupby("detector")["end"].shift() - 1e-6
         fix = "Add up any lanes, give each detector a name of its own in a column 'detector', or keep one day."
