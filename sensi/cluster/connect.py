@@ -74,7 +74,8 @@ class Cluster:
         if time.monotonic() < self._next_check:
             return
         self._present = self._ask(lambda: scheduler_of(self.client).identity(n_workers=-1))["workers"]
-        self._workers.maintain([str(worker["name"]) for worker in self._present.values()])
+        for news in self._workers.maintain([str(worker["name"]) for worker in self._present.values()]) or ():
+            self._say(news)
         if self._present:
             self._last_seen = time.monotonic()
         elif time.monotonic() - self._last_seen > self._workers.patience:

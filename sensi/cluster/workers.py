@@ -3,7 +3,7 @@
 import logging
 import socket
 import warnings
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -30,8 +30,11 @@ class Workers:
     patience = 600.0  # seconds without any worker, after which a study gives up
     dashboard = ""  # its address, where that is not on the scheduler's host
 
-    def maintain(self, present: Collection[str]) -> None:
-        """Called every second, with the names of the workers that are connected."""
+    def maintain(self, present: Collection[str]) -> Iterable[str] | None:
+        """Called every second, with the names of the workers that are connected. Gives any news for the user."""
+
+    def dismiss(self, name: str) -> None:
+        """Called with a silent worker, which the scheduler is about to drop."""
 
     def why_absent(self) -> str:
         return "Start some with `dask worker ADDRESS --nthreads 1`."

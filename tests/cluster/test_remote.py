@@ -7,6 +7,7 @@ import sys
 import urllib.request
 from contextlib import ExitStack
 
+import dask
 import pytest
 
 import sensi
@@ -119,11 +120,19 @@ def test_a_late_worker_with_a_disk_of_its_own_stops_the_study(spawn, slow_study,
         sensi.open_result(tmp_path / "study.zarr")
 
 
-def test_a_scheduler_that_does_not_answer(tmp_path, monkeypatch):
-    monkeypatch.setattr(remote, "CONNECT_SECONDS", 1)
+def test_a_scheduler_that_does_not_answer(tmp_path):
     with (
+        dask.config.set({"distributed.comm.timeouts.connect": "1s"}),
         socket.create_server(("127.0.0.1", 0)) as silent,
         pytest.raises(sensi.StudyError, match="no scheduler answered"),
     ):
         sensi.Study.from_dict(grid()).run(tmp_path / "study.zarr", scheduler=f"127.0.0.1:{silent.getsockname()[1]}")
     assert not list(tmp_path.iterdir())
+
+
+def test_a_late_scheduler_is_waited_for_as_long_as_dask_is_told_to(spawn, monkeypatch):
+    monkeypatch.setattr(remote, "_ATTEMPT_SECONDS", 1.0)
+    port = free_port()
+    spawn("sh", "-c", 'sleep 2 && exec "$@"', "sh", *scheduler_arguments(port))
+    with remote.connect_to(f"127.0.0.1:{port}", None) as client:
+        assert client.scheduler_info()["address"] == f"tcp://127.0.0.1:{port}"
