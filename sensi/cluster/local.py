@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 
 from distributed import Client
 
-from sensi.cluster.workers import LOOPBACK, Workers, own_scheduler, scheduler_of
+from sensi.cluster.workers import LOOPBACK, Workers, local_name, own_scheduler, scheduler_of
 
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 _STANDARD_ERROR = 2
@@ -51,6 +51,11 @@ class LocalWorkers(Workers):
                 process.communicate()
                 self._processes[place] = self._spawn()
                 self._send_address(self._processes[place])
+
+    def dismiss(self, name: str) -> None:
+        for process in self._processes:
+            if name == local_name(process.pid):
+                process.kill()
 
     def why_absent(self) -> str:
         return "The local workers stop as they start; their errors are above."

@@ -13,7 +13,7 @@ import dask
 from distributed import Worker
 from distributed.utils import silence_logging_cmgr
 
-from sensi.cluster.workers import LOOPBACK
+from sensi.cluster.workers import LOOPBACK, local_name
 
 
 def _end_with_the_client(pipe: int) -> None:
@@ -25,7 +25,7 @@ async def _work(address: str) -> None:
     scratch = Path(tempfile.gettempdir()) / f"sensi-workers-{os.getuid()}"
     options: dict[str, Any] = {"host": LOOPBACK, "dashboard_address": f"{LOOPBACK}:0", "local_directory": str(scratch)}
     # Its memory is a few blocks of fields, which Dask could not spill; pausing would only hang the study.
-    async with Worker(address, nthreads=1, memory_limit=0, **options) as worker:
+    async with Worker(address, name=local_name(os.getpid()), nthreads=1, memory_limit=0, **options) as worker:
         await worker.finished()
 
 

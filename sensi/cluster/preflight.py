@@ -1,5 +1,6 @@
 """Proof that a worker runs the client's versions, and reads and writes the very store that the client sees."""
 
+import asyncio
 import platform
 import socket
 import time
@@ -79,9 +80,9 @@ class Preflight:
                 files.rm_file(path)
 
 
-def examine(preflight: Preflight) -> tuple[bool, str]:
+async def examine(preflight: Preflight) -> tuple[bool, str]:
     """On a worker: whether it passed, with the name of its proof or the cause."""
     try:
-        return True, preflight.verify()
+        return True, await asyncio.to_thread(preflight.verify)  # a slow store must not hold up its heartbeats
     except StudyError as error:
         return False, str(error)

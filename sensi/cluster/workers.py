@@ -12,6 +12,7 @@ import dask
 from distributed import Client, LocalCluster
 from distributed.utils import silence_logging_cmgr
 
+from sensi.cluster.remote import connect_seconds
 from sensi.errors import StudyError
 
 LOOPBACK = "127.0.0.1"
@@ -24,7 +25,7 @@ SCHEDULER_SETTINGS = {
 
 
 class Workers:
-    """Those of someone else's cluster. Subclasses start their own, and replace any that die."""
+    """Subclasses start them, and replace any that die."""
 
     threads = 1  # expected, once all are there
     patience = 600.0  # seconds without any worker, after which a study gives up
@@ -37,7 +38,32 @@ class Workers:
         """Called with a silent worker, which the scheduler is about to drop."""
 
     def why_absent(self) -> str:
+        raise NotImplementedError
+
+    def scheduler_patience(self) -> float:
+        """Seconds to wait for a scheduler after the connection is lost."""
+        return self.patience
+
+    def why_unreachable(self) -> str:
+        return self.why_absent()
+
+
+class GivenWorkers(Workers):
+    """Those of a cluster that someone else runs."""
+
+    def why_absent(self) -> str:
         return "Start some with `dask worker ADDRESS --nthreads 1`."
+
+    def scheduler_patience(self) -> float:
+        return connect_seconds()
+
+    def why_unreachable(self) -> str:
+        return "Run the same command again once the scheduler is back."
+
+
+def local_name(process: int) -> str:
+    """Of the local worker with this process id."""
+    return f"process-{process}"
 
 
 def free_port(preferred: int = 0) -> int:

@@ -56,6 +56,8 @@ class _Bars(Display):
 
 def _outlook(status: dict[str, Any]) -> str:
     failed = f"{status['failed']:,} failed; " if status["failed"] else ""
+    if status["stalled"]:
+        return f"{failed}no task has ended for {duration(status['stalled'])}"
     if status["remaining"] is None:
         return f"{failed}{status['state']} after {duration(status['elapsed'])}"
     return f"{failed}about {duration(max(1, status['remaining']))} left"

@@ -4,6 +4,7 @@ import queue
 import uuid
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
+from concurrent.futures import Future as Answer
 from contextlib import contextmanager, suppress
 from itertools import chain, count
 from pathlib import Path
@@ -14,8 +15,7 @@ from dask.task_spec import Task, TaskRef
 from dask.utils import key_split
 from distributed import Future, KilledWorker
 
-from sensi.cluster.connect import Cluster
-from sensi.cluster.workers import scheduler_of
+from sensi.cluster.cluster import Cluster
 from sensi.errors import InputError
 from sensi.study.tasks.job import Job, JobPlugin, perform
 
@@ -112,7 +112,7 @@ class Computation:
         self._places = count()
         self._running: dict[TaskKey, _Running] = {}
         self._carried: dict[TaskKey, Future] = {}  # results that later waves take
-        self._ended: queue.SimpleQueue[TaskKey] = queue.SimpleQueue()
+        self._ended: queue.SimpleQueue[tuple[TaskKey, Answer[Any] | None]] = queue.SimpleQueue()
         self.lost: set[tuple[str, int]] = set()  # the names and numbers of tasks whose workers died
 
     def run(self, calls: Sequence[Call], tick: Callable[[], None]) -> None:
@@ -131,7 +131,7 @@ class Computation:
                 self.submit(wave, later)
                 self._carried = {key: self._carried.get(key) or self._running[key].future for key in later}
             with suppress(queue.Empty):
-                self._collect(self._ended.get(timeout=_POLL_SECONDS))
+                self._collect(*self._ended.get(timeout=_POLL_SECONDS))
             self._cluster.check()
             tick()
 
@@ -149,23 +149,31 @@ class Computation:
         for future, (call, share) in zip(futures, asked.values(), strict=True):
             inputs = [earlier[key] for key in (*call.inputs, *call.after) if key in earlier]
             self._running[call.key] = _Running(future, share, inputs)
-            future.add_done_callback(lambda _, key=call.key: self._ended.put(key))
+            future.add_done_callback(lambda _, key=call.key: self._ended.put((key, None)))
 
-    def _collect(self, key: TaskKey) -> None:
-        future, result = self._running.pop(key).future, None
+    def _collect(self, key: TaskKey, fetched: Answer[Any] | None) -> None:
+        """A task that reports comes here twice: when it has ended, and when its result has been `fetched`."""
+        future = self._running[key].future
+        self._cluster.require_scheduler()
+        if fetched is None and future.status not in _FAILED and key.name in _REPORTING:
+            self._cluster.fetch(future.key).add_done_callback(lambda answer: self._ended.put((key, answer)))
+            return
+        del self._running[key]
         try:
             if future.status in _FAILED:
                 future.result(timeout=10)
-            if key.name in _REPORTING:
-                result = self._cluster.fetch(future.key)
         except KilledWorker as error:
             killed: Any = error.task  # this task, or one that it depends on
             self.lost.add((key_split(killed), killed[1]))
+            return
         except (CancelledError, TimeoutError):
             self._cluster.require_scheduler()
             self.lost.add((key.name, key.number))
+            return
+        if fetched and (fetched.cancelled() or isinstance(fetched.exception(), LookupError | OSError)):
+            self.lost.add((key.name, key.number))
         else:
-            self._on_result(key, result)
+            self._on_result(key, fetched and fetched.result())
 
     def abandon(self) -> None:
         """Dask drops a task whose future is released."""
@@ -175,13 +183,11 @@ class Computation:
 
 @contextmanager
 def computation(cluster: Cluster, job: Job, on_result: Callable[[TaskKey, Any], None]) -> Iterator[Computation]:
-    name, client = f"sensi-{uuid.uuid4().hex}", cluster.client
-    client.register_plugin(JobPlugin(job, cluster.preflight), name=name)
+    name = cluster.register(JobPlugin(job, cluster.preflight))
     started = Computation(cluster, name, on_result)
     try:
         yield started
     finally:
         with suppress(Exception):  # the scheduler may be gone, and its error must not hide the cause
             started.abandon()
-            if client.status == "running":
-                client.sync(scheduler_of(client).unregister_worker_plugin, name=name, callback_timeout=3)
+        cluster.unregister(name)

@@ -7,10 +7,12 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from itertools import chain, count
 from typing import Any, NamedTuple
 
 from sensi.arrays import Floats, Ints
-from sensi.cluster.connect import Cluster
+from sensi.cluster.cluster import Cluster
+from sensi.cluster.link import ConnectionLostError
 from sensi.errors import StudyError
 from sensi.inputs.urls import redact
 from sensi.sensitivity.analysis import Estimate
@@ -48,7 +50,7 @@ class Launch:
         self.recorder, self.progress, self.say = recorder, Progress(name), monitor.display.say
         self.retried: set[int] = set()  # rows that failed in an earlier launch, and get another try
         self._cluster, self._monitor = cluster, monitor
-        self._is_verified, self._next_report = False, 0.0
+        self._is_verified, self._checks, self._next_report = False, count(), 0.0
         self._results: dict[TaskKey, Any] = {}
 
     def on(self, store: Store) -> "Launch":
@@ -86,19 +88,24 @@ class Launch:
         while True:
             self._results.clear()
             cause = StudyError(f"some of what the workers wrote isn't in {job.store.url}. Do all machines share it?")
-            with computation(self._cluster, job, self._take) as tasks:
-                try:
-                    if self._verify(job, tasks):
+            try:
+                with computation(self._cluster, job, self._take) as tasks:
+                    if self._is_verified or self._verify(job, tasks):
                         self._compute(Plan(job, mapped, self.retried), tasks, methods, kills)
-                        if evaluated := self._if_finished(Plan(job, mapped, self.retried), methods):
+                        # A worker that was given up for lost may have woken, and written an older chunk.
+                        is_sound = not self._cluster.has_lost_touch or self._verify(job, tasks)
+                        if is_sound and (evaluated := self._if_finished(Plan(job, mapped, self.retried), methods)):
                             return evaluated
-                except DamageError as error:
-                    self._is_verified, cause = False, error
+            except DamageError as error:
+                self._is_verified, cause = False, error
+            except ConnectionLostError as loss:
+                self._cluster.reconnect(loss)
+                continue
             kills.update(tasks.lost)
             tries += not tasks.lost
             if tries == _MOST_TRIES:
                 raise cause
-            if worst := next((name for (name, _), count in kills.items() if count > MOST_KILLS), None):
+            if worst := next((name for (name, _), times in kills.items() if times > MOST_KILLS), None):
                 raise StudyError(
                     f"a '{worst}' task lost its worker {MOST_KILLS + 1} times. It may need more memory or wall time; "
                     "`sensi check` estimates both."
@@ -112,23 +119,23 @@ class Launch:
         return Evaluated(plan.job, plan.contents, estimates) if plan.is_empty() and is_estimated else None
 
     def _verify(self, job: Job, tasks: Computation) -> bool:
-        """Strike damaged chunks from their receipts: once in a launch, and whenever a task meets damage."""
-        if self._is_verified:
-            return True
+        """Strike damaged chunks from their receipts: once in a launch, and whenever there may be new damage."""
         contents, calls, kinds = job.contents(), [], list[Kind](("blocks", "tiles"))
         for kind in kinds:
             receipts = list(getattr(contents, kind).items())
             step = min(_CHUNKS_PER_CHECK, math.ceil(len(receipts) / self._cluster.threads())) or 1
             for start in range(0, len(receipts), step):
-                calls.append(Call(TaskKey("verify", kind, start), find_damage, (dict(receipts[start : start + step]),)))
+                key = TaskKey("verify", kind, next(self._checks))
+                calls.append(Call(key, find_damage, (dict(receipts[start : start + step]),)))
         tasks.run(calls, self.tick)
         for kind in kinds:
-            for index, name in (one for key, found in self._results.items() if key.group == kind for one in found):
+            found = [self._results.pop(call.key, ()) for call in calls if call.key.group == kind]
+            for index, name in chain.from_iterable(found):
                 self.recorder.save(state="incomplete")
                 self.say(f"Chunk {index} of '{name}' is damaged, and will be computed again.")
                 getattr(contents, kind)[index].forget(name)
                 write_receipt(job.store, kind, index, getattr(contents, kind)[index])
-        self._is_verified = not tasks.lost
+        self._is_verified = not any(name == "verify" for name, _ in tasks.lost)
         return self._is_verified
 
     def _compute(

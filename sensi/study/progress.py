@@ -19,6 +19,7 @@ _SHOWN_FAILURES = 20
 _SHOWN_FACTORS = 20
 _PREVIEW_IF_LONGER_SECONDS = 3.0
 _FIRST_PREVIEW_SECONDS = 2.0
+_OVERDUE_SECONDS = 10.0
 _PREVIEW_SHARE = 0.03  # of one worker's time
 
 
@@ -28,6 +29,7 @@ class Stage:
     total: int
     done: int = 0
     seconds_each: float = 0.0  # of one worker: first the forecast, then as measured
+    each_task: int = 1  # of its units
 
 
 class Progress:
@@ -38,7 +40,7 @@ class Progress:
         self._stages, self._spent = dict[str, Stage](), Counter[str]()
         self._samples: int | None = None
         self._indices: dict[str, Any] | None = None
-        self._next_preview = math.inf
+        self._next_preview, self._last_ended = math.inf, self._started
 
     def begin(self, plan: Plan, methods: int) -> str | None:
         """Count from here. Gives a sentence on what is reused, if that is news."""
@@ -46,11 +48,11 @@ class Progress:
         old_runs, old_pairs = runs - int(plan.runs.sum()), pairs - int(plan.pairs.sum())
         is_news = old_runs > 0 and not (self._stages and self._stages["simulate"].total == runs + sum(self.others[:2]))
         self._samples, self._next_preview = study.samples, time.monotonic() + _FIRST_PREVIEW_SECONDS
-        earlier, later, later_pairs = self.others
+        (earlier, later, later_pairs), record, self._last_ended = self.others, plan.job.record, time.monotonic()
         each = self._stages["simulate"].seconds_each if earlier and self._stages else run_seconds(study)
         self._stages = {
-            "simulate": Stage("runs", earlier + runs + later, earlier + old_runs, each),
-            "distance": Stage("pairs", pairs + later_pairs, old_pairs, pair_seconds(study)),
+            "simulate": Stage("runs", earlier + runs + later, earlier + old_runs, each, record.runs_per_block),
+            "distance": Stage("pairs", pairs + later_pairs, old_pairs, pair_seconds(study), record.pairs_per_tile),
             "estimate": Stage("methods", len(study.methods), len(study.methods) - methods),
         }
         return f"Reusing {old_runs:,} of {runs:,} runs and {old_pairs:,} of {pairs:,} pairs." if is_news else None
@@ -58,6 +60,7 @@ class Progress:
     def take(self, key: TaskKey, result: Any) -> None:
         """Count a task that has ended."""
         self._spent["tasks"] += 1
+        self._last_ended = time.monotonic()
         if isinstance(result, Report):
             stage = self._stages[result.stage]
             stage.done = min(stage.total, stage.done + result.finished)
@@ -89,11 +92,13 @@ class Progress:
 
     def status(self, state: str) -> dict[str, Any]:
         elapsed, failures = time.monotonic() - self._started, sorted(self.failures.items())
+        stalled = self._stalled() if state == "running" else None
         return {
             "name": self._name,
             "state": state,
             "elapsed": elapsed,
-            "remaining": (self._remaining() or None) if state == "running" else None,  # estimating has no forecast
+            "remaining": (self._remaining() or None) if state == "running" and not stalled else None,
+            "stalled": stalled,
             "stages": [
                 {"name": name, "unit": one.unit, "done": one.done, "total": one.total}
                 | {"rate": self._spent[f"computed_{one.unit}"] / elapsed}
@@ -104,7 +109,16 @@ class Progress:
             "indices": self._indices,
         }
 
+    def _stalled(self) -> float | None:
+        """Seconds since a task last ended, once that is so long that no forecast holds."""
+        longest = max(
+            (min(one.each_task, one.total - one.done) * one.seconds_each for one in self._stages.values()), default=0
+        )
+        seconds = time.monotonic() - self._last_ended
+        return seconds if longest and seconds > max(_OVERDUE_SECONDS, 2 * longest) else None
+
     def _remaining(self) -> float:
+        """Without estimating, which has no forecast."""
         return sum((one.total - one.done) * one.seconds_each for one in self._stages.values()) / self.threads
 
     def _show_indices(self, estimate: Estimate) -> None:

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from sensi.cluster.connect import Cluster, Placement, connect
+from sensi.cluster.cluster import Cluster
+from sensi.cluster.connect import Placement, connect
 from sensi.errors import StudyError
 from sensi.sensitivity.analysis import Estimate
 from sensi.sensitivity.designs.fitted import Calibration

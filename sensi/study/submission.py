@@ -26,7 +26,8 @@ class Submission:
     def status(self) -> dict[str, Any]:
         """state, elapsed and remaining seconds, stages, failed, failures, and the indices so far.
 
-        The state is starting, running, complete, failed or cancelled.
+        The state is starting, running, complete, failed or cancelled. If tasks are long overdue, `remaining` is None
+        and `stalled` has the seconds since one last ended.
         """
         status = self._monitor.status
         if not self.done():

@@ -1,0 +1,81 @@
+"""The workers that are connected: which have passed the preflight, and which have fallen silent."""
+
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import Any
+
+from sensi.cluster.link import Link
+from sensi.cluster.on_scheduler import drop_worker
+from sensi.cluster.preflight import Preflight, examine
+from sensi.cluster.silence import Silences
+from sensi.cluster.workers import Workers
+from sensi.errors import StudyError
+from sensi.wording import duration
+
+UNREACHABLE_FIX = "Check 'interface' and the firewall."
+
+
+class Roster:
+    """Never waits for a worker, which may be busy or silent. One that is silent for `silence` seconds is dropped."""
+
+    def __init__(self, link: Link, workers: Workers, silence: float, say: Callable[[str], None]) -> None:
+        self._link, self._workers, self._silence, self._say = link, workers, silence, say
+        self.present: dict[str, dict[str, Any]] = {}  # by address, as the scheduler describes them
+        self.passed: set[str] = set()
+        self.why_unpassed = "Those that are connected don't answer."
+        self.has_lost_touch = False  # with a worker that may yet wake, and finish a task
+        self._examinations: dict[str, Future[Any]] = {}
+        self._silences, self._silent, self._dropped = Silences(), dict[str, float](), set[str]()
+
+    def clear(self) -> None:
+        self.present, self.passed, self._examinations, self._dropped = {}, set(), {}, set()
+
+    def update(self, present: dict[str, dict[str, Any]], interval: float) -> None:
+        """Called every `interval` seconds."""
+        for address in self.present.keys() - present.keys():
+            # The connection of one that is cut off may time out first.
+            if address not in self._dropped and self._silent[address] > self._silence / 4:
+                self._name_silent(address)
+            self.passed.discard(address)
+            self._dropped.discard(address)
+            self._examinations.pop(address, None)
+        self.present, self._silent = present, self._silences.update(present, interval)
+        for address in present.keys() - self._dropped:
+            if self._silent[address] > self._silence:
+                self._drop(address)
+
+    def _drop(self, address: str) -> None:
+        self._name_silent(address)
+        self._dropped.add(address)
+        self._workers.dismiss(str(self.present[address]["name"]))
+        self._link.start(lambda client: client.run_on_scheduler(drop_worker, address=address))
+
+    def _name_silent(self, address: str) -> None:
+        self.has_lost_touch, name = True, self.present[address]["name"]
+        who = address if name == address else f"{name} at {address}"
+        self._say(f"The worker {who} has been silent for {duration(self._silent[address])}. Others will do its work.")
+
+    def examine(self, preflight: Preflight) -> None:
+        """Raises if a worker has failed."""
+        for address in self.present.keys() - self.passed:
+            if address not in self._examinations:
+                self._examinations[address] = self._start_examination(preflight, address)
+            elif self._examinations[address].done():
+                self._judge(preflight, address, self._examinations.pop(address))
+
+    def _start_examination(self, preflight: Preflight, address: str) -> Future[Any]:
+        return self._link.start(lambda client: client.run(examine, preflight, workers=[address], on_error="return"))
+
+    def _judge(self, preflight: Preflight, address: str, examination: Future[Any]) -> None:
+        if examination.cancelled() or examination.exception():  # the connection is lost, which the next check finds
+            return
+        if isinstance(answer := examination.result()[address], OSError):  # it may just have died
+            self.why_unpassed = f"The scheduler can't reach {address}: {answer}. {UNREACHABLE_FIX}"
+            return
+        if isinstance(answer, BaseException):
+            raise StudyError(f"the worker {address} can't run Sensi: {answer!r}. Install the client's version there.")
+        has_passed, text = answer
+        if not has_passed:
+            raise StudyError(text)
+        preflight.require(text, f"what the worker {address} writes to {preflight.store} doesn't reach the client")
+        self.passed.add(address)
