@@ -10,3 +10,4 @@ secret: sensi-s3        # its entries, such as AWS_ACCESS_KEY_ID, become the pod
 wait: 10 min
 # volume: sensi-store   # a ReadWriteMany claim, if this machine has the same files at the same path
 # mount: /data
+# user: 1000            # your own `id -u`, so that you and the pods can write in each other's folders

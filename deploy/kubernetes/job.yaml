@@ -5,8 +5,14 @@ metadata:
 spec:
   job:
     spec:
-      restartPolicy: Never        # apply it again to resume a study that stopped
-      securityContext: &user {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001}
+      restartPolicy: Never        # with OnFailure, a faulty spec would keep the workers for ever
+      shareProcessNamespace: true # so that process 1 reaps what a model's commands leave behind
+      securityContext: &user
+        runAsNonRoot: true
+        runAsUser: 10001
+        fsGroup: 10001
+        fsGroupChangePolicy: OnRootMismatch
+        seccompProfile: {type: RuntimeDefault}
       containers:
         - name: study
           image: &image registry.example.org/sensi:0.1.0
@@ -18,6 +24,9 @@ spec:
             - --out=/data/study.zarr
             - --scheduler=tls://sensi-scheduler:8786
             - --tls=/tls
+          env:
+            # How long to wait for the scheduler, whose image and node may still be on their way.
+            - {name: DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT, value: 1h}
           envFrom: &credentials
             - secretRef: {name: sensi-s3, optional: true}   # AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY, ...
           resources: &resources
@@ -35,12 +44,13 @@ spec:
       volumes: &volumes
         - {name: scratch, emptyDir: {}}
         - {name: tls, secret: {secretName: sensi-tls}}
-        - {name: spec, configMap: {name: sensi-spec}}
+        - {name: spec, configMap: {name: sensi-spec, defaultMode: 493}}    # 0755, for a model's scripts
         - {name: store, persistentVolumeClaim: {claimName: sensi-store}}
   cluster:
     spec:
       scheduler:
         spec:
+          shareProcessNamespace: true
           securityContext: *user
           containers:
             - name: scheduler
@@ -71,6 +81,7 @@ spec:
       worker:
         replicas: 8
         spec:
+          shareProcessNamespace: true
           securityContext: *user
           containers:
             - name: worker
@@ -81,6 +92,8 @@ spec:
                 - tls://sensi-scheduler:8786    # the address that the operator provides is always tcp://
                 - --name=$(DASK_WORKER_NAME)
                 - --nthreads=1
+                - --memory-limit=0              # the pod's limit holds; Dask would allow one core's share of it
+                - --preload-nanny=sensi.cluster.await_scheduler
                 - --dashboard-address=127.0.0.1:0
                 - --tls-ca-file=/tls/ca.pem
                 - --tls-cert=/tls/cert.pem

@@ -1,3 +1,4 @@
+# Holds the store, so it is not part of the kustomization: deleting it deletes every result.
 apiVersion: v1
 kind: PersistentVolumeClaim
 metadata:

@@ -1,5 +1,6 @@
 """Cluster files: the keys of each type."""
 
+import re
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -30,7 +31,6 @@ def _amount_of_memory(text: str) -> str:
 Count = Annotated[StrictInt, Field(ge=1, le=100_000)]
 Word = Annotated[str, Field(coerce_numbers_to_str=True), AfterValidator(plain_word)]
 Memory = Annotated[str, AfterValidator(_amount_of_memory)]
-Label = Annotated[str, Field(pattern=r"^[a-z]([a-z0-9-]{0,38}[a-z0-9])?$")]  # the operator hangs on others
 
 
 class ClusterFile(Schema):
@@ -62,15 +62,38 @@ class JobQueue(Allocation):
     options: dict[str, Any] = Field(default_factory=dict)
 
 
+def _mount_point(text: str) -> str:
+    if not text.startswith("/") or Path(text) in map(Path, ("/", "/tmp", "/tls")):
+        raise InputError(f"expected the volume's full path on this machine, other than /, /tmp or /tls, got {text!r}.")
+    return text
+
+
+def _name(pattern: str, rule: str) -> AfterValidator:
+    def check(text: str) -> str:
+        if not re.fullmatch(pattern, text):
+            raise InputError(
+                f"Kubernetes can't use the name {text!r}. Use lower-case letters a to z, digits and {rule}."
+            )
+        return text
+
+    return AfterValidator(check)
+
+
+_CLUSTER_NAME = _name(r"[a-z]([a-z0-9-]{0,38}[a-z0-9])?", "inner hyphens, 40 at most, and begin with a letter")
+_NAMESPACE = _name(r"[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?", "inner hyphens, 63 at most")
+_OBJECT_NAME = _name(r"[a-z0-9]([a-z0-9.-]{0,251}[a-z0-9])?", "inner hyphens and dots, 253 at most")
+
+
 class Kubernetes(ClusterFile):
     image: Word
-    name: Label = "sensi"
-    namespace: Label = "default"
+    name: Annotated[str, _CLUSTER_NAME] = "sensi"  # the operator hangs on others
+    namespace: Annotated[str, _NAMESPACE] = "default"
     workers: Count = 1
     memory: Memory = "2 GB"
-    secret: Label | None = None
-    volume: Label | None = None
-    mount: str = "/data"
+    secret: Annotated[str, _OBJECT_NAME] | None = None
+    volume: Annotated[str, _OBJECT_NAME] | None = None
+    mount: Annotated[str, AfterValidator(_mount_point)] = "/data"
+    user: Annotated[StrictInt, Field(ge=1, lt=2**31)] = 10001
 
 
 _TYPES: dict[str, type[ClusterFile]] = {

@@ -1,143 +1,140 @@
 """Workers on Kubernetes: a DaskCluster for the Dask operator, made and reached through kubectl."""
 
-import io
-import socket
+import logging
+import shlex
+import shutil
 import subprocess
 import time
 import uuid
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from pathlib import Path
-from typing import Any
+from contextlib import ExitStack, closing, contextmanager
 
-from dask.utils import parse_bytes
 from distributed import Client
-from ruamel.yaml import YAML
 
 from sensi.cluster.files import Kubernetes
+from sensi.cluster.manifests import manifests
+from sensi.cluster.port_forward import PortForward
 from sensi.cluster.remote import connect_to
-from sensi.cluster.tls import FLAGS, flags_for, temporary_keys
-from sensi.cluster.workers import LOOPBACK, SCHEDULER_SETTINGS, Workers, free_port
+from sensi.cluster.tls import FLAGS, temporary_keys
+from sensi.cluster.workers import LOOPBACK, Workers
 from sensi.errors import StudyError
+from sensi.inputs.urls import redact
 
-_COMM_PORT, _DASHBOARD_PORT, _USER = 8786, 8787, 10001
-_KEYS = Path("/tls")
-_ENVIRONMENT = {
-    f"DASK_DISTRIBUTED__SCHEDULER__{name.upper().replace('-', '_')}": str(one)
-    for name, one in SCHEDULER_SETTINGS.items()
-}
-
-
-def _pod(spec: Kubernetes, name: str, role: str, arguments: list[str]) -> dict[str, Any]:
-    volumes: dict[str, tuple[str, dict[str, Any]]] = {"scratch": ("/tmp", {"emptyDir": {}})}
-    if spec.tls:
-        volumes["tls"] = (str(_KEYS), {"secret": {"secretName": name}})
-    if spec.volume:
-        volumes["store"] = (spec.mount, {"persistentVolumeClaim": {"claimName": spec.volume}})
-    resources = {"cpu": "1", "memory": str(parse_bytes(spec.memory))}
-    container = {
-        "name": role,
-        "image": spec.image,
-        "command": ["dask", role, *arguments, *(flags_for(_KEYS) if spec.tls else [])],
-        "ports": [{"name": "tcp-comm", "containerPort": _COMM_PORT, "protocol": "TCP"}] * (role == "scheduler"),
-        "env": [{"name": name, "value": value} for name, value in _ENVIRONMENT.items()] * (role == "scheduler"),
-        "envFrom": [{"secretRef": {"name": spec.secret}}] if spec.secret else [],
-        "resources": {"requests": resources, "limits": dict(resources)},
-        "securityContext": {"readOnlyRootFilesystem": True, "allowPrivilegeEscalation": False},
-        "volumeMounts": [{"name": volume, "mountPath": path} for volume, (path, _) in volumes.items()],
-    }
-    return {
-        "securityContext": {"runAsNonRoot": True, "runAsUser": _USER, "fsGroup": _USER},
-        "containers": [container],
-        "volumes": [{"name": volume, **source} for volume, (_, source) in volumes.items()],
-    }
-
-
-def _manifests(spec: Kubernetes, name: str, keys: dict[str, str]) -> str:
-    protocol = "tls" if spec.tls else "tcp"
-    # The address is spelt out, as the one that the operator provides is always tcp://.
-    address = f"{protocol}://{name}-scheduler.{spec.namespace}:{_COMM_PORT}"
-    worker = [address, "--name", "$(DASK_WORKER_NAME)", "--nthreads", "1", "--dashboard-address", f"{LOOPBACK}:0"]
-    scheduler = ["--protocol", protocol, "--dashboard-address", f"{LOOPBACK}:{_DASHBOARD_PORT}"]
-    service = {
-        "type": "ClusterIP",
-        "selector": {"dask.org/cluster-name": name, "dask.org/component": "scheduler"},
-        "ports": [{"name": "tcp-comm", "protocol": "TCP", "port": _COMM_PORT, "targetPort": "tcp-comm"}],
-    }
-    cluster = {
-        "scheduler": {"spec": _pod(spec, name, "scheduler", scheduler), "service": service},
-        "worker": {"replicas": spec.workers, "spec": _pod(spec, name, "worker", worker)},
-    }
-    metadata = {"name": name, "namespace": spec.namespace}
-    documents = [{"apiVersion": "kubernetes.dask.org/v1", "kind": "DaskCluster", "metadata": metadata, "spec": cluster}]
-    if spec.tls:
-        documents.insert(0, {"apiVersion": "v1", "kind": "Secret", "metadata": dict(metadata), "stringData": keys})
-    YAML().dump_all(documents, text := io.StringIO())
-    return text.getvalue()
+_KUBECTL_SECONDS = 120
+_QUIET_SECONDS = 15.0
+_LINES = 12
+_log = logging.getLogger(
+    __name__
+)  # its warnings reach the user before a study, after it, and while it has no scheduler
 
 
 def dry_run(spec: Kubernetes) -> str:
-    return _manifests(spec, spec.name, dict.fromkeys(FLAGS, "made at launch"))
+    return manifests(spec, spec.name, dict.fromkeys(FLAGS, "made at launch"))
+
+
+class _Kubectl:
+    """Keeps to the context that is current now, as the user may switch to another cluster during a study."""
+
+    def __init__(self, namespace: str) -> None:
+        if not shutil.which("kubectl"):
+            raise StudyError("kubectl is not on PATH. Install it, and check `kubectl get daskclusters`.")
+        self.command = ["kubectl", f"--namespace={namespace}"]
+        if not (context := self("config", "current-context")).returncode:  # inside a pod there is none
+            self.command.append(f"--context={context.stdout.strip()}")
+
+    def __call__(self, *arguments: str, text: str = "") -> subprocess.CompletedProcess[str]:
+        command = [*self.command, *arguments]
+        try:
+            return subprocess.run(
+                command, input=text, capture_output=True, text=True, errors="replace", timeout=_KUBECTL_SECONDS
+            )
+        except (OSError, subprocess.TimeoutExpired) as error:
+            return subprocess.CompletedProcess(command, -1, "", f"kubectl failed: {error}")
 
 
 class _Pods(Workers):
-    def __init__(self, spec: Kubernetes) -> None:
+    def __init__(self, spec: Kubernetes, name: str, kubectl: _Kubectl) -> None:
         self.threads, self.patience = spec.workers, spec.wait
-        self.name, self._namespace = f"{spec.name}-{uuid.uuid4().hex[:6]}", spec.namespace
+        self._name, self._kubectl = name, kubectl
+        command = [*kubectl.command, "port-forward", f"deployment/{name}-scheduler"]
+        self.tunnel = PortForward(command, _log.warning)
+        self.dashboard = f"http://{LOOPBACK}:{self.tunnel.dashboard_port}"
 
-    def command(self, *arguments: str) -> list[str]:
-        return ["kubectl", "--namespace", self._namespace, *arguments]
+    def await_scheduler(self) -> None:
+        """kubectl fails until the operator has made the scheduler's pod, and that runs."""
+        began, is_told = time.monotonic(), False
+        while not self.tunnel.is_working:
+            if self.tunnel.is_refused():
+                raise StudyError(
+                    f"the port-forward to the scheduler was refused: {self.tunnel.complaint}\n"
+                    "Log in, or ask for the rights to get deployments, get and list pods, and create pods/portforward."
+                )
+            if time.monotonic() - began > self.patience:
+                raise StudyError(redact(f"the scheduler didn't start within {self.patience:g} s. {self.why_absent()}"))
+            if not is_told and time.monotonic() - began > _QUIET_SECONDS:
+                is_told = True
+                _log.warning(f"Waiting up to {self.patience / 60:g} min for the scheduler.\n{self._pods()}")
+            time.sleep(0.05)
 
-    def kubectl(self, *arguments: str, text: str = "") -> subprocess.CompletedProcess[str]:
-        try:
-            return subprocess.run(self.command(*arguments), input=text, capture_output=True, text=True, timeout=120)
-        except (OSError, subprocess.TimeoutExpired) as error:
-            raise StudyError(f"kubectl failed: {error}. Install it, and check `kubectl get daskclusters`.") from None
+    def dismiss(self, name: str) -> None:
+        """A worker has the name of its deployment. Kubernetes replaces only those that end."""
+        if (answer := self._kubectl("rollout", "restart", f"deployment/{name}")).returncode:
+            _log.warning(f"The pod of {name} was not replaced: {answer.stderr.strip()}")
 
     def why_absent(self) -> str:
-        ours = f"--selector=dask.org/cluster-name={self.name}"
-        answers = [self.kubectl("get", "pods", ours), self.kubectl("logs", ours, "--tail=10", "--prefix")]
-        said = "".join(one.stdout + one.stderr for one in answers)
-        return f"Is the Dask operator installed? Its pods and their logs:\n{said}"
+        parts = [] if self.tunnel.is_working else [f"The port-forward doesn't work: {self.tunnel.complaint}"]
+        parts.append(self._pods())
+        events = self._kubectl("get", "events", "--field-selector=type=Warning").stdout.splitlines()
+        parts += [line for line in events if self._name in line][-_LINES:]
+        for role in ("scheduler", "worker"):
+            ours = f"--selector=dask.org/cluster-name={self._name},dask.org/component={role}"
+            parts += self._kubectl("logs", ours, f"--tail={_LINES}", "--prefix").stdout.splitlines()[-_LINES:]
+        return "\n".join(parts)
+
+    def _pods(self) -> str:
+        answer = self._kubectl("get", "pods", f"--selector=dask.org/cluster-name={self._name}")
+        if answer.returncode:
+            return f"The pods can't be listed: {answer.stderr.strip()}"
+        return "\n".join(answer.stdout.splitlines()[:_LINES]) or "There are no pods. Is the Dask operator running?"
+
+
+@contextmanager
+def _created(kubectl: _Kubectl, name: str, kinds: list[str], text: str) -> Iterator[None]:
+    """Each kind is deleted on its own, since kubectl deletes nothing if it doesn't know one of them."""
+    may_exist = kinds
+    try:
+        made = kubectl("create", "--output=name", "-f", "-", text=text)
+        if made.returncode > 0:
+            may_exist = [kind for kind in kinds if any(line.startswith(kind) for line in made.stdout.splitlines())]
+        if made.returncode:
+            raise StudyError(
+                f"the cluster was rejected: {made.stderr.strip()}\n"
+                "Check `kubectl get daskclusters`, which needs the Dask operator, and see the manifest with --dry-run."
+            )
+        yield
+    finally:
+        left = dict.fromkeys(may_exist, "interrupted")
+        try:
+            for kind in kinds:
+                answer = kubectl("delete", kind, name, "--ignore-not-found", "--wait=false")
+                if not answer.returncode:
+                    left.pop(kind, None)
+                elif kind in left:
+                    left[kind] = answer.stderr.strip()
+        finally:
+            if left:
+                command = shlex.join([*kubectl.command, "delete", ",".join(left), name])
+                _log.warning(f"The cluster was not deleted: {next(iter(left.values()))}\nTo free it, run: {command}")
 
 
 @contextmanager
 def start(spec: Kubernetes) -> Iterator[tuple[Client, Workers]]:
-    pods = _Pods(spec)
+    kubectl, name = _Kubectl(spec.namespace), f"{spec.name}-{uuid.uuid4().hex[:6]}"
     with ExitStack() as stack:
         keys = stack.enter_context(temporary_keys()) if spec.tls else None
-        manifests = _manifests(spec, pods.name, {name: (keys / name).read_text() for name in FLAGS} if keys else {})
-        stack.callback(pods.kubectl, "delete", "--ignore-not-found", "--wait=false", "-f", "-", text=manifests)
-        if (made := pods.kubectl("create", "-f", "-", text=manifests)).returncode:
-            raise StudyError(f"the cluster was rejected: {made.stderr.strip()}\nSee its manifest with --dry-run.")
-        port, pods.dashboard = stack.enter_context(_forwarded(pods))
-        yield stack.enter_context(connect_to(f"{LOOPBACK}:{port}", keys)), pods
-
-
-@contextmanager
-def _forwarded(pods: _Pods) -> Iterator[tuple[int, str]]:
-    """The scheduler's port on loopback, and its dashboard's address. kubectl fails until the pod runs."""
-    deadline = time.monotonic() + pods.patience
-    while time.monotonic() < deadline:
-        port, dashboard = free_port(), free_port()
-        ports = [f"{port}:{_COMM_PORT}", f"{dashboard}:{_DASHBOARD_PORT}"]
-        command = pods.command("port-forward", "--address", LOOPBACK, f"deployment/{pods.name}-scheduler", *ports)
-        with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as tunnel:
-            try:
-                if _answers(port, tunnel, deadline):
-                    yield port, f"http://{LOOPBACK}:{dashboard}"
-                    return
-            finally:
-                tunnel.terminate()
-        time.sleep(1)
-    raise StudyError(f"the scheduler didn't start within {pods.patience:g} s. {pods.why_absent()}")
-
-
-def _answers(port: int, tunnel: subprocess.Popen[bytes], deadline: float) -> bool:
-    """A tunnel to a pod that doesn't listen yet accepts a connection, and then ends."""
-    while tunnel.poll() is None and time.monotonic() < deadline:
-        with suppress(OSError), socket.create_connection((LOOPBACK, port), timeout=2):
-            time.sleep(1)
-            return tunnel.poll() is None
-        time.sleep(0.2)
-    return False
+        text = manifests(spec, name, {file: (keys / file).read_text() for file in FLAGS} if keys else {})
+        stack.enter_context(_created(kubectl, name, ["daskcluster", *["secret"] * spec.tls], text))
+        pods = _Pods(spec, name, kubectl)
+        stack.enter_context(closing(pods.tunnel))
+        pods.await_scheduler()
+        yield stack.enter_context(connect_to(f"{LOOPBACK}:{pods.tunnel.port}", keys)), pods
