@@ -75,8 +75,7 @@ class Cluster:
             yield
         finally:
             self.unregister(self._witness)
-            with suppress(Exception):
-                self.preflight.withdraw()
+            self.preflight.withdraw()
             self.preflight, self._tick, self._witness = None, lambda: None, ""
 
     def reconnect(self, loss: ConnectionLostError) -> None:

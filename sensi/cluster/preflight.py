@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from importlib.metadata import version
 
 from sensi.errors import StudyError
+from sensi.inputs.outages import expect, patiently
 from sensi.inputs.urls import filesystem, redact, write_bytes
 from sensi.version import __version__
 
@@ -44,12 +45,13 @@ class Preflight:
 
     def verify(self) -> str:
         """On a worker, before every task. Gives the name of the file that it wrote."""
+        expect(self.store)  # the client has reached it
         if self.token not in _PROOFS:
             worker = f"a worker on {socket.gethostname()}"
             for name, own in versions().items():
                 if own != self.versions[name]:
-                    message = f"{worker} has {name} {own}, and the client {self.versions[name]}. Install the same."
-                    raise StudyError(message)
+                    fix = "Install both with the same Python and the same constraints.txt; see docs/install.md."
+                    raise StudyError(f"{worker} has {name} {own}, and the client {self.versions[name]}. {fix}")
             proof = f"{self.token}-{uuid.uuid4().hex}"
             try:
                 self.require(self.token, f"{worker} doesn't see the client's {self.store}")
@@ -67,7 +69,7 @@ class Preflight:
         deadline = time.monotonic() + _LAG_SECONDS
         while True:
             with suppress(FileNotFoundError, NotADirectoryError):
-                files.cat_file(f"{folder}/{name}")
+                patiently(self.store, lambda: files.cat_file(f"{folder}/{name}"))
                 return
             if time.monotonic() > deadline:
                 raise StudyError(f"{otherwise}. Put the store on a file system that all machines share, or on S3.")
@@ -75,7 +77,7 @@ class Preflight:
 
     def withdraw(self) -> None:
         files, folder = filesystem(self._folder)
-        with suppress(OSError):
+        with suppress(Exception):  # each file system has errors of its own, and files that are left do no harm
             for path in files.ls(folder, detail=False):
                 files.rm_file(path)
 

@@ -12,7 +12,7 @@ from sensi.errors import InputError
 
 SETTING = "sensi.worker-silence"
 _DEFAULT_SECONDS = 40.0
-_FEWEST_SECONDS = 5.0
+_FEWEST_SECONDS = 10.0  # in which a witness can start, and speak for a busy worker
 _LONGEST_STEP_SECONDS = 3.0
 
 
@@ -20,7 +20,7 @@ def silence_seconds() -> float:
     """After which a silent worker is dropped."""
     given = dask.config.get(SETTING, _DEFAULT_SECONDS)
     with suppress(ValueError, KeyError, IndexError, TypeError):
-        if (seconds := float(parse_timedelta(given))) >= _FEWEST_SECONDS:
+        if (seconds := float(parse_timedelta(str(given)))) >= _FEWEST_SECONDS:
             return seconds
     raise InputError(
         f"Dask's setting {SETTING} must be {_FEWEST_SECONDS:g} s or more, such as 2 minutes; got {given!r}."

@@ -9,6 +9,7 @@ from typing import Any
 import fsspec
 
 from sensi.errors import InputError
+from sensi.inputs.outages import patiently
 
 _URL = re.compile(r"([a-z][a-z0-9+.-]*)(?:::.*?)?://", re.IGNORECASE)
 _USER_INFO = re.compile(r"(?<=://)[^/\s:@]*:[^\s@]+@")
@@ -47,7 +48,7 @@ def write_bytes(url: str, *parts: bytes | memoryview) -> None:
     """A reader sees the old file or the new one, never a part."""
     if not is_local(url):
         files, path = filesystem(url)
-        files.pipe_file(path, b"".join(parts))
+        patiently(url, lambda: files.pipe_file(path, b"".join(parts)))
         return
     target = Path(url)
     target.parent.mkdir(parents=True, exist_ok=True)

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from zarr.codecs import BytesCodec, Crc32cCodec
 
 from sensi.errors import InputError, StudyError
+from sensi.inputs.outages import patiently
 from sensi.inputs.urls import absolute, filesystem, is_local, redact, write_bytes
 from sensi.store.record import FORMAT_VERSION, Record
 
@@ -56,7 +57,7 @@ class Store:
 
     def read_file(self, name: str) -> bytes | None:
         try:
-            return bytes(self._files.cat_file(f"{self._root}/{name}"))
+            return bytes(patiently(self.url, lambda: self._files.cat_file(f"{self._root}/{name}")))
         except (FileNotFoundError, NotADirectoryError):
             return None
         except Exception as error:  # each file system has errors of its own
@@ -65,16 +66,22 @@ class Store:
     def read_folder(self, name: str) -> dict[str, bytes]:
         """The JSON files in a folder, by their stems."""
         paths = [f"{self._root}/{name}/{file}" for file in self.list(name) if file.endswith(".json")]
-        # Paths are literal: a store's name may hold glob characters.
-        contents = self._files.cat_ranges(paths, [None] * len(paths), [None] * len(paths)) if paths else []
-        for content in contents:
-            if isinstance(content, Exception) and not isinstance(content, FileNotFoundError):
-                raise content
+
+        def read_all() -> Any:
+            # Paths are literal: a store's name may hold glob characters.
+            contents = self._files.cat_ranges(paths, [None] * len(paths), [None] * len(paths)) if paths else []
+            for content in contents:
+                if isinstance(content, Exception) and not isinstance(content, FileNotFoundError):
+                    raise content
+            return contents
+
+        contents = patiently(self.url, read_all)
         return {Path(path).stem: data for path, data in zip(paths, contents, strict=True) if isinstance(data, bytes)}
 
     def list(self, name: str = "") -> Sequence[str]:
         try:
-            return [Path(path).name for path in self._files.ls(f"{self._root}/{name}".rstrip("/"), detail=False)]
+            paths = patiently(self.url, lambda: self._files.ls(f"{self._root}/{name}".rstrip("/"), detail=False))
+            return [Path(path).name for path in paths]
         except (FileNotFoundError, NotADirectoryError):
             return []
 
@@ -87,14 +94,14 @@ class Store:
 
     def delete_file(self, name: str) -> None:
         with suppress(FileNotFoundError):
-            self._files.rm_file(f"{self._root}/{name}")
+            patiently(self.url, lambda: self._files.rm_file(f"{self._root}/{name}"))
 
     def delete_folder(self, name: str) -> None:
         if is_local(self.url):  # fsspec would take its name for a pattern
             shutil.rmtree(f"{self.url}/{name}", ignore_errors=True)
             return
-        for path in self._files.find(f"{self._root}/{name}"):
-            self._files.rm_file(path)
+        for path in patiently(self.url, lambda: self._files.find(f"{self._root}/{name}")):
+            self.delete_file(path.removeprefix(f"{self._root}/"))
 
     def put_document(self, name: str, data: bytes) -> str:
         """Keep a file under record/, and return its checksum."""
@@ -139,7 +146,7 @@ class Store:
     def _array(self, name: str) -> "zarr.Array[Any]":
         if name not in self._arrays:
             try:
-                array = zarr.open_array(self._location(name), mode="r+", zarr_format=3)
+                array = patiently(self.url, lambda: zarr.open_array(self._location(name), mode="r+", zarr_format=3))
             except _UNREADABLE:
                 raise self.damage(f"the array '{name}'") from None
             self._arrays[name] = array.with_config({"write_empty_chunks": True})
@@ -147,7 +154,8 @@ class Store:
 
     def read(self, name: str) -> NDArray[Any]:
         try:
-            return np.asarray(self._array(name)[:])
+            array = self._array(name)
+            return np.asarray(patiently(self.url, lambda: array[:]))
         except _UNREADABLE:
             raise self.damage(f"the array '{name}'") from None
 
@@ -190,7 +198,8 @@ class Store:
         dtype = str if values.dtype == object else values.dtype
         self.define(name, dict(zip(dimensions, values.shape, strict=True)), rows, dtype)
         if values.size:
-            self._array(name)[:] = values
+            array = self._array(name)
+            patiently(self.url, lambda: array.set_basic_selection(slice(None), values))
 
     def _location(self, name: str) -> Any:
         url = f"{self.url}/{name}"

@@ -14,6 +14,7 @@ from sensi.arrays import Floats, Ints
 from sensi.cluster.cluster import Cluster
 from sensi.cluster.link import ConnectionLostError
 from sensi.errors import StudyError
+from sensi.inputs.outages import expect, give_up
 from sensi.inputs.urls import redact
 from sensi.sensitivity.analysis import Estimate
 from sensi.store.chunks import Kind, write_receipt
@@ -27,7 +28,7 @@ from sensi.study.progress import Monitor, Progress
 from sensi.study.recording import Recorder
 from sensi.study.tasks.estimate import can_estimate, estimate_so_far, find_damage
 from sensi.study.tasks.job import Job
-from sensi.study.tasks.maps import join_sums
+from sensi.study.tasks.maps import Sums, join_sums
 from sensi.study.tasks.tiles import compile_solver
 from sensi.wording import counted
 
@@ -41,6 +42,7 @@ class Evaluated(NamedTuple):
     job: Job
     contents: Contents  # fields, outputs, distances and failures
     estimates: list[Estimate]  # by method; none if failed runs stand in the way
+    sums: Sums  # for the maps, if any were asked for
 
 
 class Launch:
@@ -116,7 +118,7 @@ class Launch:
         self.progress.failures = plan.contents.failures()
         estimates = [one for at in range(len(methods)) if (one := self._results.get(TaskKey("estimate", "", at)))]
         is_estimated = len(estimates) == len(methods) or not can_estimate(plan.job, plan.contents)
-        return Evaluated(plan.job, plan.contents, estimates) if plan.is_empty() and is_estimated else None
+        return Evaluated(plan.job, plan.contents, estimates, plan.sums) if plan.is_empty() and is_estimated else None
 
     def _verify(self, job: Job, tasks: Computation) -> bool:
         """Strike damaged chunks from their receipts: once in a launch, and whenever there may be new damage."""
@@ -189,13 +191,16 @@ def launched(name: str, store: Store, cluster: Cluster, monitor: Monitor) -> Ite
     try:
         with locked(store, monitor.display.say) as check_lock:
             launch = Launch(Recorder(store, check_lock), cluster, monitor, name)
+            expect(store.url, monitor.display.say)
             try:
                 with cluster.admitted(store.url, launch.tick):
                     yield launch
             except (KeyboardInterrupt, CancelledError):
+                give_up(store.url)
                 launch.report("cancelled")
                 raise
             except BaseException as error:
+                give_up(store.url)
                 launch.report("failed")
                 with suppress(Exception):  # the disk may be full, or the store someone else's by now
                     launch.recorder.fail(redact(str(error)))

@@ -12,7 +12,7 @@ from sensi.study.graph import Call, TaskKey
 from sensi.study.tasks.blocks import load_block, select_rows, simulate_block, store_block
 from sensi.study.tasks.estimate import estimate_method
 from sensi.study.tasks.job import Job
-from sensi.study.tasks.maps import TRAFFIC, Terms, read_sums, store_sums, sum_terms, terms_for
+from sensi.study.tasks.maps import TRAFFIC, Sums, Terms, read_sums, store_sums, sum_terms, terms_for
 from sensi.study.tasks.tiles import measure, store_tile
 from sensi.transport.metrics import ALWAYS_STORED
 
@@ -35,7 +35,8 @@ class Plan:
         self.runs[job.tables.run_rows] |= (failed & ~excused)[job.tables.run_rows]  # even if it once succeeded
         self._stored = self.contents.runs_done("fields")
         usable = ~excused & (self._stored | job.study.model.can_simulate)
-        terms = Terms() if mapped is None else terms_for(job, mapped) - read_sums(job).terms
+        sums = Sums() if mapped is None else read_sums(job)
+        terms = Terms() if mapped is None else terms_for(job, mapped) - sums.terms
         has_traffic = self.contents.runs_done("traffic") | self.runs | (~self._stored & job.study.model.gives_traffic)
         self.terms = Terms(
             {
@@ -44,6 +45,7 @@ class Plan:
                 if usable[[0, *term[1:]]].all() and (term[0] > TRAFFIC or has_traffic[list(term[1:])].all())
             }
         )
+        self.sums = Sums() if self.terms else sums  # once whole; read again, they might have changed
 
     def is_empty(self) -> bool:
         return not (self.runs.any() or self.pairs.any() or self.terms)

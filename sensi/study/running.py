@@ -32,7 +32,7 @@ from sensi.study.repeats import Repeat
 from sensi.study.result import Result
 from sensi.study.stored import ranking_of
 from sensi.study.tasks.estimate import can_estimate
-from sensi.study.tasks.maps import mapped_at_once, maps_from, most_factors, read_sums, traffic_maps_from
+from sensi.study.tasks.maps import mapped_at_once, maps_from, most_factors, traffic_maps_from
 from sensi.transport.metrics import METRICS
 
 
@@ -94,7 +94,7 @@ def estimate(launch: Launch, study: Prepared) -> Estimate:
             return stored
     mapped = None if keeps_maps else mapped_at_once(study)
     while True:
-        job, contents, estimates = launch.evaluate(study, runs, study.pairs, study.methods, mapped)
+        job, contents, estimates, sums = launch.evaluate(study, runs, study.pairs, study.methods, mapped)
         if not can_estimate(job, contents):
             raise StudyError(failure_message(study, contents.failures(), "no index was computed"))
         ranking = ranking_of(estimates[0].overall)["factor"] if estimates else []
@@ -104,7 +104,7 @@ def estimate(launch: Launch, study: Prepared) -> Estimate:
         mapped = ranked
     recorder.save(state="incomplete")
     if mapped is not None:
-        recorder.record.checksums["maps"] = write_maps(store, maps_from(job, sums := read_sums(job), ranked))
+        recorder.record.checksums["maps"] = write_maps(store, maps_from(job, sums, ranked))
         if traffic_maps := traffic_maps_from(job, sums):
             recorder.record.checksums["traffic_maps"] = write_traffic_maps(store, *traffic_maps)
     document = to_document(estimates)
