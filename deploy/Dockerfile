@@ -1,7 +1,16 @@
-# From the project's root: docker build -f deploy/Dockerfile -t sensi .
-# A client outside the image needs the same version of Python, so choose BASE to match.
-ARG BASE=python:3.12-slim
+# A client outside the image needs the same version of Python. `make image` builds for yours; or, from the project's root:
+# docker build -f deploy/Dockerfile --build-arg PYTHON=3.12 -t sensi .
+ARG PYTHON=3.12
+ARG BASE=python:${PYTHON}-slim
 FROM ${BASE}
+
+# Wheels leave these to the system. osmium needs expat, and SUMO all of them, even without its window.
+# A base without apt must bring its own.
+RUN if command -v apt-get >/dev/null; then \
+        apt-get update -qq \
+        && apt-get install -qq --no-install-recommends libatomic1 libexpat1 libgl1 libx11-6 libxext6 libxrender1 >/dev/null \
+        && rm -rf /var/lib/apt/lists/*; \
+    fi
 
 COPY pyproject.toml constraints.txt README.md /source/
 COPY sensi /source/sensi
