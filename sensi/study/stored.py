@@ -117,7 +117,7 @@ class Stored:
         total = min(len(contents.tables.factor_values), (rows.max() // size + 1) * size)
         chunks = da.core.normalize_chunks((size, *shape), (total, *shape))
         read = partial(_read_block, self._store, name, contents.blocks)
-        array = da.map_blocks(read, chunks=chunks, meta=np.empty((0,) * len(chunks)), token=f"read-{name}")
+        array = da.map_blocks(read, chunks=chunks, meta=np.empty((0,) * len(chunks)))
         array = array[: len(rows)] if np.array_equal(rows, np.arange(len(rows))) else array[rows]
         coordinates = {"run": np.arange(len(rows)), "time": self.times}
         return xr.DataArray(array, coordinates, self._store.dimensions(name), name)

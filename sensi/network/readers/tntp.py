@@ -142,7 +142,7 @@ def _speeds(
     seconds = options.time_unit or _unit_in(said["time"], "time")
     speed_unit = options.speed_unit or _unit_in(said["speed"], "speed")
     if seconds is None:
-        implied = (pace / listed).median() / (speed_unit or unit / 3600)
+        implied = (pace / listed).dropna().median() / (speed_unit or unit / 3600)
         seconds = next((size for size in (1.0, 60.0, 3600.0) if 0.6 < implied / size < 1.6), None)
         # A speed column in lengths per unit of time would always seem to say hours.
         if seconds is None or not 2 < pace.median() / seconds < 45:
@@ -150,7 +150,7 @@ def _speeds(
             raise InputError(f"{draft.source}: the unit of its free-flow times can't be told. {fix}")
         draft.note("assumed", f"Times are in units of {seconds:g} s, judging by the speed column.")
     if speed_unit is None:
-        speed_unit = (pace / listed).median() / seconds
+        speed_unit = (pace / listed).dropna().median() / seconds
     return (pace / seconds).fillna(listed * speed_unit)
 
 
