@@ -1,10 +1,13 @@
 # Every target sets up .venv first, from Python 3.11 or later: make demo PYTHON=python3.13
 PYTHON ?= python3
 VENV ?= .venv
+VERSIONS ?= build/versions
+LOWEST ?= python3.11
+NEWEST ?= $(PYTHON)
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test test-long lint paper bench image
+.PHONY: demo test test-long lint paper bench image versions
 
 demo: $(VENV)/.base
 	$(BIN)/sensi run studies/quickstart.yaml --out out/quickstart.zarr
@@ -27,8 +30,17 @@ paper: $(VENV)/.base
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks $(ONLY)
 
+# For clients with this Python: make image PYTHON=python3.12
 image:
-	bash deploy/check-image.sh
+	PYTHON="$(PYTHON)" bash deploy/check-image.sh
+
+# The lowest versions on Python 3.11, and the newest on any: make versions NEWEST=python3.13 ONLY=newest
+versions: $(VERSIONS)/tools/bin/uv
+	$(VERSIONS)/tools/bin/python -m tests.versions.check $(VERSIONS) "$(LOWEST)" "$(NEWEST)" $(ONLY)
+
+$(VERSIONS)/tools/bin/uv:
+	$(PYTHON) -m venv $(VERSIONS)/tools
+	$(VERSIONS)/tools/bin/python -m pip install --quiet uv
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Sensi needs Python 3.11 or later: make PYTHON=python3.11")'

@@ -45,6 +45,11 @@ def under(*key: str | int) -> Iterator[None]:
         raise InputError(error.message, (*key, *error.key)) from None
 
 
+def how_to_install(extra: str) -> str:
+    """With the pinned versions, which a cluster's image has too."""
+    return f'In Sensi\'s folder, run: pip install ".[{extra}]" -c constraints.txt'
+
+
 def some_of(items: Sequence[object], most: int = 3) -> str:
     """The first few, such as "a, b, c, ..."."""
     return ", ".join([*map(str, items[:most]), *["..."] * (len(items) > most)])

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sensi.errors import InputError
+from sensi.errors import InputError, how_to_install
 from sensi.inputs.wkb import line_wkb, point_wkb
 
-NEEDS_EXTRA = 'a GeoPackage needs pyogrio. In Sensi\'s folder, run: pip install ".[gis]"'
+NEEDS_EXTRA = f"a GeoPackage needs pyogrio. {how_to_install('gis')}"
 
 _PLANE = 'LOCAL_CS["Undefined Cartesian SRS"]'  # the standard's name for no known system
 _VERSION = "1.2"  # older programs warn of a later one

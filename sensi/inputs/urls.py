@@ -8,7 +8,7 @@ from typing import Any
 
 import fsspec
 
-from sensi.errors import InputError
+from sensi.errors import InputError, how_to_install
 from sensi.inputs.outages import patiently
 
 _URL = re.compile(r"([a-z][a-z0-9+.-]*)(?:::.*?)?://", re.IGNORECASE)
@@ -37,7 +37,7 @@ def filesystem(url: str) -> tuple[Any, str]:
     try:
         return fsspec.core.url_to_fs(url, use_listings_cache=False)
     except ImportError as error:
-        fix = 'In Sensi\'s folder, run: pip install ".[s3]"' if url.startswith("s3") else str(error)
+        fix = how_to_install("s3") if url.startswith("s3") else str(error)
         raise InputError(f"{url} needs a package that isn't installed. {fix}") from None
     except ValueError as error:
         message = f"{url} can't be a store: {error}. Give a folder, or a URL such as s3://bucket/name."

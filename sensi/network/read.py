@@ -8,7 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from sensi.errors import InputError
+from sensi.errors import InputError, how_to_install
 from sensi.inputs.schema import parse
 from sensi.inputs.tables import TableOptions
 from sensi.network.cleanup.classes import choose_classes
@@ -86,7 +86,7 @@ def _finished(draft: Draft, options: ReadOptions) -> Network:
 
 def _reader(name: str) -> Callable[[Path, ReadOptions], Draft]:
     if (extra := _EXTRAS.get(name, name)) in _LIBRARIES and find_spec(_LIBRARIES[extra]) is None:
-        raise InputError(f'this format needs {_LIBRARIES[extra]}. In Sensi\'s folder, run: pip install ".[{extra}]"')
+        raise InputError(f"this format needs {_LIBRARIES[extra]}. {how_to_install(extra)}")
     return getattr(import_module(f"sensi.network.readers.{name}"), f"read_{name}")
 
 

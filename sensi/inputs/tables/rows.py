@@ -14,7 +14,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sensi.errors import InputError
+from sensi.errors import InputError, how_to_install
 from sensi.inputs.tables.write import FORMULA
 from sensi.inputs.text import ZIP_MARK, decode, most_bytes, not_readable_archive, read_bytes
 
@@ -80,7 +80,7 @@ def _sheets(data: bytes, path: Path) -> list[Rows]:
     if sum(member.file_size for member in members) > (limit := most_bytes(len(data))):
         raise InputError(f"{path} holds more than the limit of {limit:,} bytes. Save the table alone.")
     if find_spec("openpyxl") is None:
-        raise InputError(f'{path} is a workbook, which needs openpyxl. In Sensi\'s folder, run: pip install ".[xlsx]"')
+        raise InputError(f"{path} is a workbook, which needs openpyxl. {how_to_install('xlsx')}")
     import openpyxl
 
     try:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 from xml.etree import ElementTree
 
-from sensi.errors import InputError
+from sensi.errors import InputError, how_to_install
 from sensi.models.base import RunError
 from sensi.models.process import guarded, how_it_ended
 
@@ -25,7 +25,7 @@ class Option(NamedTuple):
 
 
 def installed_version() -> str:
-    fix = 'In Sensi\'s folder, run: pip install ".[sumo]"'
+    fix = how_to_install("sumo")
     try:
         version = metadata.version(_PACKAGE)
     except metadata.PackageNotFoundError:

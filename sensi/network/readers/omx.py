@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sensi.arrays import Floats
-from sensi.errors import InputError, did_you_mean, some_of
+from sensi.errors import InputError, did_you_mean, how_to_install, some_of
 from sensi.inputs.tables.headers import words_of
 from sensi.inputs.tables.rows import as_cell
 from sensi.inputs.text import HDF5_MARK, most_bytes, read_bytes
@@ -29,7 +29,7 @@ def holds_omx(path: Path) -> bool:
 def read_omx(path: Path, places: Places, unit: float, options: MatrixOptions) -> Trips:
     """1 in the file is `unit` veh/s. Its ids are zones, or in a network with none, junctions."""
     if find_spec("h5py") is None:
-        raise InputError(f'{path} is an OMX file, which needs h5py. In Sensi\'s folder, run: pip install ".[omx]"')
+        raise InputError(f"{path} is an OMX file, which needs h5py. {how_to_install('omx')}")
     import h5py
 
     data, notes = read_bytes(path), list[str]()
