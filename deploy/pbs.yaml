@@ -4,3 +4,5 @@ jobs: 4
 cores: 16
 memory: 32 GB
 walltime: "02:00:00"
+# Torque asks for cores and memory in other words than PBS Pro and OpenPBS:
+# options: {resource_spec: "nodes=1:ppn=16,mem=32gb"}

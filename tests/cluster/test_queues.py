@@ -3,14 +3,18 @@ import os
 import signal
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
+import psutil
 import pytest
 
 import sensi
 from sensi.cluster.connect import dry_run
+from sensi.cluster.jobscript import Script
+from sensi.cluster.queues import QUEUES
 from tests.needs import ROOT, missing, program
-from tests.study.launching import calls, launched, wait_until
+from tests.study.launching import calls, is_alive, launched, wait_until
 from tests.study.specs import assert_same_result
 
 
@@ -47,6 +51,82 @@ def test_a_study_survives_scancel_of_its_only_job(slurm, slow_study, run, tmp_pa
     assert not jobs(tmp_path)
 
 
+@contextmanager
+def controller_out(how):
+    """Only for long tests, which run one at a time."""
+    controller = psutil.Process(int(Path(os.environ["SLURM_CONF"]).with_name("controller.pid").read_text()))
+    if how == "stalled":
+        controller.suspend()
+    else:
+        controller.terminate()
+        wait_until(lambda: not is_alive(controller))
+    try:
+        yield
+    finally:
+        if how == "stalled":
+            controller.resume()
+        else:
+            subprocess.run(["slurmctld"], check=True)
+        wait_until(lambda: subprocess.run(["squeue"], capture_output=True).returncode == 0)
+
+
+def read_until(process, words):
+    said = ""
+    while words not in said:
+        line = process.stderr.readline()
+        assert line, said
+        said += line
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("how", ["stalled", "restarted"])
+def test_a_queued_job_keeps_its_place_while_the_controller_is_out(slurm, slow_study, run, tmp_path, how):
+    with launched(tmp_path, *slurm(directives=["--hold"], wait=300)) as process:
+        read_until(process, "Dashboard")  # by then, sbatch has answered
+        [job] = jobs(tmp_path)
+        with controller_out(how):
+            read_until(process, "so they are kept")
+        assert jobs(tmp_path) == [job]
+        subprocess.run(["scontrol", "release", job], check=True)
+        _, errors = process.communicate(timeout=200)
+    assert process.returncode == 0, errors
+    assert len(list((tmp_path / "sensi-jobs").iterdir())) == 1
+    assert_same_result(sensi.open_result(tmp_path / "study.zarr"), run(slow_study, "undisturbed.zarr"))
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("how", ["stalled", "restarted"])
+def test_a_job_that_dies_while_the_controller_is_out_is_replaced_once(slurm, slow_study, run, tmp_path, how):
+    with launched(tmp_path, *slurm(wait=300, prologue=["echo $$ >job.pid"]), PAUSE="0.1") as process:
+        wait_until(lambda: len(calls(tmp_path)) > 5)
+        script = psutil.Process(int((tmp_path / "job.pid").read_text()))
+        with controller_out(how):
+            for one in script.children(recursive=True):
+                one.kill()
+            read_until(process, "a submission failed")
+        _, errors = process.communicate(timeout=250)
+    assert process.returncode == 0, errors
+    assert len(list((tmp_path / "sensi-jobs").iterdir())) == 2
+    assert not jobs(tmp_path)
+    assert_same_result(sensi.open_result(tmp_path / "study.zarr"), run(slow_study, "undisturbed.zarr"))
+
+
+def test_slurm_is_understood_whatever_filters_the_user_has_set(slurm, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    queue = QUEUES["slurm"]()
+    job = queue.submit(Script(f"#!/bin/sh\n#SBATCH --hold -J {tmp_path.name}\n", 1, False))
+    with monkeypatch.context() as filters:
+        filters.setenv("SQUEUE_PARTITION", "other")
+        filters.setenv("SCANCEL_PARTITION", "other")
+        states = queue.states([job, "999999"])
+        assert (states[job].text, states[job].is_over) == ("PENDING JobHeldUser", False)
+        assert states["999999"].is_over
+        assert (queue.find(tmp_path.name), queue.find("absent")) == (job, None)
+        assert queue.cancel([job]) == {}
+    assert not jobs(tmp_path)
+    assert queue.states([job])[job].is_over
+
+
 def test_a_study_runs_inside_one_allocation(slurm, slow_study, run, tmp_path):
     slurm(type="allocation")
     command = ["sbatch", "--ntasks=2", ROOT / "deploy/study.sbatch", "study.yaml", "study.zarr", "cluster.yaml"]
@@ -76,8 +156,7 @@ def test_workers_that_never_arrive_end_in_the_reason(slurm, tmp_path, keys, caus
 
 def test_ctrl_c_leaves_no_job_and_no_key(slurm, tmp_path):
     with launched(tmp_path, *slurm(jobs=2, directives=["--hold"])) as process:
-        process.stderr.readline()
-        assert len(jobs(tmp_path)) == 2
+        wait_until(lambda: len(jobs(tmp_path)) == 2)
         process.send_signal(signal.SIGINT)
         assert process.wait(30) == 130
     assert not jobs(tmp_path)
