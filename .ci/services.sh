@@ -1,12 +1,15 @@
-# Sourced by .ci/run, as root: installs Chromium, Graphviz and Slurm, and runs a one-node Slurm on loopback until the shell exits.
+# Sourced by .ci/run, as root: installs Chromium, Graphviz, Slurm and Grid Engine, and runs a one-node Slurm on loopback
+# until the shell exits. The tests of Grid Engine start their own, with gridengine.sh.
 
 missing=()
 for pair in chromium:chromium slurmctld:slurmctld slurmd:slurmd sbatch:slurm-client munged:munge \
-    kubectl:kubernetes-client openssl:openssl dot:graphviz; do
+    kubectl:kubernetes-client openssl:openssl dot:graphviz \
+    sge_qmaster:gridengine-master sge_execd:gridengine-exec qconf:gridengine-client csh:tcsh ip:iproute2; do
     command -v "${pair%:*}" >/dev/null || missing+=("${pair#*:}")
 done
 if ((${#missing[@]})); then
     apt-get update -qq
+    echo "gridengine-common shared/gridengineconfig boolean false" | debconf-set-selections  # no cell for the machine
     DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
 fi
 
@@ -45,8 +48,10 @@ EOF
 daemons=()
 stop_slurm() {
     scancel --partition=debug 2>/dev/null || true
-    kill "${daemons[@]}" 2>/dev/null || true
+    controller=$(cat "$slurm/controller.pid" 2>/dev/null) || true  # a test may have restarted it
+    kill "${daemons[@]}" $controller 2>/dev/null || true
     wait "${daemons[@]}" 2>/dev/null || true
+    for _ in {1..50}; do [[ -e $slurm/controller.pid ]] && kill -0 "$controller" 2>/dev/null && sleep 0.1 || break; done
     rm -rf "$slurm"
 }
 trap stop_slurm EXIT
