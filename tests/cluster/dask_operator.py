@@ -1,7 +1,9 @@
 """What the Dask operator makes of our manifests, by its own functions, in the order that its handlers call them."""
 
 import os
+import socket
 import subprocess
+import tempfile
 
 import yaml  # YAML 1.1, as kubectl reads it
 
@@ -9,8 +11,15 @@ from tests.needs import ROOT, program
 
 
 def kustomized(folder=ROOT / "deploy/kubernetes"):
-    no_cluster = os.environ | {"KUBECONFIG": os.devnull}
-    return subprocess.check_output([program("kubectl"), "kustomize", folder], text=True, env=no_cluster)
+    """Some builds of kubectl ask the server for its version first, so it is given a closed port of our own."""
+    with socket.socket() as closed, tempfile.NamedTemporaryFile("w") as config:
+        closed.bind(("127.0.0.1", 0))
+        cluster = {"name": "none", "cluster": {"server": f"http://127.0.0.1:{closed.getsockname()[1]}"}}
+        context = {"name": "none", "context": {"cluster": "none"}}
+        yaml.safe_dump({"clusters": [cluster], "contexts": [context], "current-context": "none"}, config)
+        config.flush()
+        environment = os.environ | {"KUBECONFIG": config.name}
+        return subprocess.check_output([program("kubectl"), "kustomize", folder], text=True, env=environment)
 
 
 def documents(text):
