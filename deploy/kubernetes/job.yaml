@@ -16,7 +16,7 @@ spec:
       containers:
         - name: study
           image: &image registry.example.org/sensi:0.1.0
-          # For S3: --out=s3://bucket/study.zarr and --no-report, and remove the volume `store` below.
+          # For S3: --out=s3://bucket/study.zarr and --no-report, and remove both lines for `store` below.
           command:
             - sensi
             - run

@@ -22,7 +22,7 @@ from sensi.cluster.workers import LOOPBACK, free_port
 _PROBE_SECONDS = 5.0
 _SILENT_SECONDS = 60.0  # a scheduler that is reading a large graph answers late
 _RESTART_SECONDS = 1.0
-_REFUSAL = re.compile(r"\bforbidden\b[:)]|\bunauthorized\)|must be logged in", re.IGNORECASE)
+_REFUSAL = re.compile(r"(?<![\w-])(forbidden|unauthorized|must be logged in)(?![\w-])", re.IGNORECASE)
 
 
 class PortForward:
