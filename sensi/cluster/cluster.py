@@ -37,7 +37,8 @@ class Cluster:
         self._without_workers = Stopwatch()
         self._next_check = self._next_publication = 0.0
         self._publication: Future[Any] | None = None
-        self._witness, self._losses = "", 0
+        self._plugins: set[str] = set()
+        self._losses = 0
 
     @property
     def client(self) -> Client:
@@ -60,7 +61,7 @@ class Cluster:
             raise
         except Exception as error:
             raise StudyError(f"the scheduler can't run Sensi: {error!r}. Install the client's version there.") from None
-        for name in left:
+        for name in {*left, *self._plugins}:
             self.unregister(name, seconds=0)
 
     @contextmanager
@@ -74,15 +75,17 @@ class Cluster:
                 self.reconnect(error)
             yield
         finally:
-            self.unregister(self._witness)
+            for name in list(self._plugins):
+                self.unregister(name)
             self.preflight.withdraw()
-            self.preflight, self._tick, self._witness = None, lambda: None, ""
+            self.preflight, self._tick = None, lambda: None
 
     def reconnect(self, loss: ConnectionLostError) -> None:
         """Wait for the scheduler, which may be a new one, and for a worker. Raises if they don't come."""
         seconds, self._roster.has_lost_touch = self._workers.scheduler_patience(), True
         while self._losses < _MOST_LOSSES:
-            self._losses, self._publication, lost = self._losses + 1, None, self.client.id
+            self._losses, self._publication = self._losses + 1, None
+            lost = self.client.id if self._link.is_own else None  # a caller's may have other tasks
             self._say(f"The connection to the scheduler was lost. Trying again for {duration(seconds)}.")
             if not self._link.restore(seconds, self._tick):
                 raise StudyError(redact(f"{loss} {self._workers.why_unreachable()}"))
@@ -95,7 +98,7 @@ class Cluster:
     def _await_a_worker(self) -> None:
         self._roster.clear()
         self._is_admitting, self._without_workers, self._next_check = True, Stopwatch(), 0.0
-        self._witness = self.register(WitnessPlugin(self._silence))
+        self.register(WitnessPlugin(self._silence))
         began, waker = time.monotonic(), None
         while not self._roster.passed:
             self._next_check = min(self._next_check, time.monotonic() + 0.05)
@@ -151,20 +154,16 @@ class Cluster:
             self.check()
             self._tick()
 
-        try:
-            self._link.ask(send, meanwhile, math.inf)
-        except BaseException:
-            self.unregister(name)
-            raise
+        self._plugins.add(name)
+        self._link.ask(send, meanwhile, math.inf)
         return name
 
     def unregister(self, name: str, seconds: float = _PARTING_SECONDS) -> None:
         """Never raises: the scheduler may be gone, and its error must not hide a cause."""
         with suppress(Exception):
-            if name:
-                wait(
-                    [self._link.start(lambda client: scheduler_of(client).unregister_worker_plugin(name=name))], seconds
-                )
+            removal = self._link.start(lambda client: scheduler_of(client).unregister_worker_plugin(name=name))
+            self._plugins.discard(name)
+            wait([removal], seconds)
 
     def fetch(self, key: Any) -> Future[Any]:
         """A finished task's result, once its worker is free to give it. It fails if that has died."""

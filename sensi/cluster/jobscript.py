@@ -14,7 +14,7 @@ from unittest import mock
 
 from sensi.cluster.allocation import folder_of, worker_flags
 from sensi.cluster.files import JobQueue, plain_word
-from sensi.errors import InputError, under
+from sensi.errors import InputError, how_to_install, under
 
 _SEARCH_PATHS = ("PATH", "PYTHONPATH", "LD_LIBRARY_PATH")
 _NAME_FLAGS = {"slurm": "-J|--job-name", "pbs": "-N", "lsf": "-J", "sge": "-N"}
@@ -71,7 +71,7 @@ def _job_class(kind: str) -> Any:
         with mock.patch.object(signal, "signal"):
             return getattr(import_module(f"dask_jobqueue.{kind}"), f"{kind.upper()}Job")
     except ImportError:
-        raise InputError('job queues need dask-jobqueue. In Sensi\'s folder, run: pip install ".[hpc]"') from None
+        raise InputError(f"job queues need dask-jobqueue. {how_to_install('hpc')}") from None
 
 
 def _walltime(spec: JobQueue) -> str:

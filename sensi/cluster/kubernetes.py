@@ -23,9 +23,8 @@ from sensi.inputs.urls import redact
 _KUBECTL_SECONDS = 120
 _QUIET_SECONDS = 15.0
 _LINES = 12
-_log = logging.getLogger(
-    __name__
-)  # its warnings reach the user before a study, after it, and while it has no scheduler
+# Its warnings reach the user before a study, after it, and while it has no scheduler.
+_log = logging.getLogger(__name__)
 
 
 def dry_run(spec: Kubernetes) -> str:

@@ -36,10 +36,15 @@ class Link:
     def _use(self, client: Client) -> None:
         self.client, self._stream = client, client.scheduler_comm
 
+    @property
+    def is_own(self) -> bool:
+        """Whether the present client serves this study alone."""
+        return not (self._is_borrowed and self.client is self._first)
+
     def require(self) -> None:
         """Dask connects again by itself, but the scheduler may then take the client for the one that it lost."""
         client = self.client
-        if client is self._first and self._is_borrowed and client.status in ("closing", "closed"):
+        if not self.is_own and client.status in ("closing", "closed"):
             raise StudyError(f"{_LOST}: the client was closed.")
         stream: Any = self._stream
         if client.status != "running" or stream.comm.closed() or client.scheduler_comm is not stream:
@@ -73,7 +78,8 @@ class Link:
 
     def restore(self, seconds: float, meanwhile: Callable[[], None]) -> bool:
         """Whether a new client reached the scheduler in so long. A tunnel may accept connections before it works."""
-        self.close()
+        if self.is_own:  # or Dask would go on connecting it again
+            self._close()
         deadline = time.monotonic() + seconds
         while (left := deadline - time.monotonic()) > 0:
             with suppress(OSError):
@@ -84,13 +90,16 @@ class Link:
         return False
 
     def close(self) -> None:
-        """Close a client that was made here, without waiting long for a scheduler that may be gone."""
+        if self.client is not self._first:
+            self._close()
+
+    def _close(self) -> None:
+        """Without waiting long for a scheduler that may be gone."""
 
         def close(client: Client) -> None:
             with suppress(Exception):
                 client.close(timeout=5)
 
-        if self.client is not self._first:
-            closing = threading.Thread(target=close, args=(self.client,), daemon=True)
-            closing.start()
-            closing.join(1)
+        closing = threading.Thread(target=close, args=(self.client,), daemon=True)
+        closing.start()
+        closing.join(1)

@@ -48,10 +48,10 @@ class Preflight:
         expect(self.store)  # the client has reached it
         if self.token not in _PROOFS:
             worker = f"a worker on {socket.gethostname()}"
-            for name, own in versions().items():
-                if own != self.versions[name]:
-                    fix = "Install both with the same Python and the same constraints.txt; see docs/install.md."
-                    raise StudyError(f"{worker} has {name} {own}, and the client {self.versions[name]}. {fix}")
+            if others := {name: own for name, own in versions().items() if own != self.versions[name]}:
+                its, ours = (" and ".join(f"{name} {one[name]}" for name in others) for one in (others, self.versions))
+                fix = "Install both from one commit, on the same Python, with -c constraints.txt."
+                raise StudyError(f"{worker} has {its}, and the client {ours}. {fix}")
             proof = f"{self.token}-{uuid.uuid4().hex}"
             try:
                 self.require(self.token, f"{worker} doesn't see the client's {self.store}")

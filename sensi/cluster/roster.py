@@ -1,5 +1,7 @@
-"""The workers that are connected: which have passed the preflight, and which have fallen silent."""
+"""The workers that are connected: which have passed the preflight, and which are silent or paused."""
 
+import math
+import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any
@@ -10,7 +12,7 @@ from sensi.cluster.preflight import Preflight, examine
 from sensi.cluster.silence import Silences
 from sensi.cluster.workers import Workers
 from sensi.errors import StudyError
-from sensi.wording import duration
+from sensi.wording import duration, size
 
 UNREACHABLE_FIX = "Check 'interface' and the firewall."
 
@@ -26,6 +28,7 @@ class Roster:
         self.has_lost_touch = False  # with a worker that may yet wake, and finish a task
         self._examinations: dict[str, Future[Any]] = {}
         self._silences, self._silent, self._dropped = Silences(), dict[str, float](), set[str]()
+        self._paused: dict[str, float] = {}  # since when, until that has been said
 
     def clear(self) -> None:
         self.present, self.passed, self._examinations, self._dropped = {}, set(), {}, set()
@@ -43,17 +46,30 @@ class Roster:
         for address in present.keys() - self._dropped:
             if self._silent[address] > self._silence:
                 self._drop(address)
+        self._note_pauses()
+
+    def _note_pauses(self) -> None:
+        """Dask pauses a worker near its memory limit until it has moved data to disk, of which it may have none."""
+        now, paused = time.monotonic(), [address for address, one in self.present.items() if one["status"] == "paused"]
+        self._paused = {address: self._paused.get(address, now) for address in paused}
+        for address, since in self._paused.items():
+            if now - since > self._silence:
+                self._paused[address], limit = math.inf, size(self.present[address]["memory_limit"])
+                fix = "Give workers more memory; `sensi check` estimates how much."
+                self._say(f"Dask has paused the worker {self._who(address)}, near its memory limit of {limit}. {fix}")
 
     def _drop(self, address: str) -> None:
         self._name_silent(address)
         self._dropped.add(address)
-        self._workers.dismiss(str(self.present[address]["name"]))
         self._link.start(lambda client: client.run_on_scheduler(drop_worker, address=address))
+        self._workers.dismiss(str(self.present[address]["name"]))
 
     def _name_silent(self, address: str) -> None:
-        self.has_lost_touch, name = True, self.present[address]["name"]
-        who = address if name == address else f"{name} at {address}"
-        self._say(f"The worker {who} has been silent for {duration(self._silent[address])}. Others will do its work.")
+        self.has_lost_touch, silence = True, duration(self._silent[address])
+        self._say(f"The worker {self._who(address)} has been silent for {silence}. Others will do its work.")
+
+    def _who(self, address: str) -> str:
+        return address if (name := self.present[address]["name"]) == address else f"{name} at {address}"
 
     def examine(self, preflight: Preflight) -> None:
         """Raises if a worker has failed."""

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from distributed import Security
 
-from sensi.errors import InputError
+from sensi.errors import InputError, how_to_install
 
 FLAGS = {"ca.pem": "--tls-ca-file", "cert.pem": "--tls-cert", "key.pem": "--tls-key"}
 
@@ -32,7 +32,7 @@ def temporary_keys(parent: Path | None = None) -> Iterator[Path]:
     try:
         fresh = Security.temporary()
     except ImportError:
-        raise InputError('TLS needs the cryptography package. In Sensi\'s folder, run: pip install ".[hpc]"') from None
+        raise InputError(f"TLS needs the cryptography package. {how_to_install('hpc')}") from None
     with tempfile.TemporaryDirectory(prefix="keys-", dir=parent) as folder:
         for name, text in zip(FLAGS, (fresh.tls_ca_file, fresh.tls_client_cert, fresh.tls_client_key), strict=True):
             (Path(folder) / name).touch(mode=0o600)

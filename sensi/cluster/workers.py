@@ -35,7 +35,7 @@ class Workers:
         """Called every second, with the names of the workers that are connected. Gives any news for the user."""
 
     def dismiss(self, name: str) -> None:
-        """Called with a silent worker, which the scheduler is about to drop."""
+        """Called with a silent worker, which the scheduler has been told to drop."""
 
     def why_absent(self) -> str:
         raise NotImplementedError
@@ -51,8 +51,11 @@ class Workers:
 class GivenWorkers(Workers):
     """Those of a cluster that someone else runs."""
 
+    def __init__(self) -> None:
+        self.patience = max(self.patience, connect_seconds())  # where a scheduler is slow to start, so are workers
+
     def why_absent(self) -> str:
-        return "Start some with `dask worker ADDRESS --nthreads 1`."
+        return "See why they don't start, or start some with `dask worker ADDRESS --nthreads 1 --memory-limit 0`."
 
     def scheduler_patience(self) -> float:
         return connect_seconds()

@@ -64,7 +64,7 @@ def test_dasks_own_graph_and_groups_pages_show_the_stages(slow_study, tmp_path):
 
 @pytest.mark.parametrize("name", ["Sensi", "Python", "zarr"])
 def test_a_worker_with_other_versions_is_refused(tmp_path, name):
-    with pytest.raises(sensi.StudyError, match=f"has {name} .* and the client 0.0"):
+    with pytest.raises(sensi.StudyError, match=f"has {name} .* and the client {name} 0.0"):
         Preflight(str(tmp_path), "token", versions() | {name: "0.0"}).verify()
 
 

@@ -33,7 +33,10 @@ def break_connections(scheduler):
         scheduler.loop.add_callback(stream.comm.abort)
 
 
-def test_a_study_outlasts_dropped_connections_and_leaves_nothing_behind(cluster, run, tmp_path, monkeypatch, capsys):
+@pytest.mark.parametrize("is_borrowed", [False, True])
+def test_a_study_outlasts_dropped_connections_and_leaves_nothing_behind(
+    cluster, run, tmp_path, monkeypatch, capsys, is_borrowed
+):
     expected, take, taken = run(grid()), Launch._take, Counter()
 
     def taking(launch, key, result):
@@ -44,12 +47,12 @@ def test_a_study_outlasts_dropped_connections_and_leaves_nothing_behind(cluster,
             wait_until(lambda: launch._cluster._link._stream.comm.closed())
 
     monkeypatch.setattr(Launch, "_take", taking)
-    found = sensi.Study.from_dict(grid()).run(tmp_path / "other.zarr", scheduler=cluster.scheduler_address)
-    assert_same_result(found, expected)
-    assert capsys.readouterr().err.count("Connected again.") == 2
-    wait_until(
-        lambda: not cluster.scheduler.tasks and not any("sensi" in one for one in cluster.scheduler.worker_plugins)
-    )
+    with Client(cluster, set_as_default=False) as client:
+        placement = {"client": client} if is_borrowed else {"scheduler": cluster.scheduler_address}
+        assert_same_result(sensi.Study.from_dict(grid()).run(tmp_path / "other.zarr", **placement), expected)
+        assert capsys.readouterr().err.count("Connected again.") == 2
+        wait_until(lambda: not cluster.scheduler.tasks and "sensi" not in str(list(cluster.scheduler.worker_plugins)))
+        assert client.submit(abs, -1).result(30) == 1
 
 
 def test_a_connection_that_never_lasts_ends_the_study(cluster, tmp_path, monkeypatch):
@@ -75,8 +78,9 @@ def test_a_worker_that_the_scheduler_cannot_reach_is_named(cluster, tmp_path, mo
         raise OSError(f"Timed out trying to connect to {address}")
 
     monkeypatch.setattr("sensi.cluster.workers.Workers.patience", 2.0)
-    with monkeypatch.context() as patch, pytest.raises(sensi.StudyError, match=r"can't reach .*127.0.0.1.*firewall"):  # noqa: PT012
-        patch.setattr(cluster.scheduler.rpc, "connect", refuse)
+    monkeypatch.setattr("sensi.cluster.workers.connect_seconds", lambda: 0)
+    monkeypatch.setattr(cluster.scheduler.rpc, "connect", refuse)
+    with pytest.raises(sensi.StudyError, match=r"can't reach .*127.0.0.1.*firewall"):
         sensi.Study.from_dict(grid()).run(tmp_path / "study.zarr", scheduler=cluster.scheduler_address, progress=False)
 
 

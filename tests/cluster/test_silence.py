@@ -11,7 +11,10 @@ from distributed import Client, LocalCluster
 
 import sensi
 from sensi.cluster import silence
+from sensi.cluster.roster import Roster
 from sensi.cluster.silence import Silences, silence_seconds
+from sensi.study.display import display
+from sensi.study.progress import Progress, Stage
 from tests.study.launching import calls, is_alive, launched, wait_until
 from tests.study.specs import assert_same_result, grid
 
@@ -76,6 +79,33 @@ def test_silence_counts_only_while_the_client_listens(monkeypatch):
     assert after(3600, a=1e9, b=-4) == {"a": 5, "b": 3}  # as after Ctrl-Z
     assert after(1, b=-3) == {"b": 0}
     assert after(1, a=1e9) == {"a": 0}
+
+
+def test_a_worker_that_stays_paused_is_named_once(monkeypatch):
+    now, said = [0.0], []
+    monkeypatch.setattr(silence.time, "monotonic", lambda: now[0])
+    roster = Roster(None, None, 10.0, said.append)
+    for status in ["paused"] * 8 + ["running"] + ["paused"] * 30:
+        now[0] += 1
+        roster.update({"tcp://a": {"name": "x", "status": status, "last_seen": now[0], "memory_limit": 2e9}}, 1.0)
+        assert len(said) == (now[0] > 20)
+    assert "paused the worker x at tcp://a, near its memory limit of 2.0 GB" in said[0]
+
+
+def test_no_time_left_is_shown_once_tasks_are_overdue(monkeypatch, capsys):
+    now = [0.0]
+    monkeypatch.setattr(silence.time, "monotonic", lambda: now[0])
+    progress = Progress("")
+    with display(True) as lines:
+        for seconds_each, now[0] in [(0.5, 9), (0.5, 20), (100, 790), (100, 900)]:
+            progress._stages = {"simulate": Stage("runs", 8, 4, seconds_each, each_task=4)}
+            lines.update(progress.status("running"))
+    assert [line.partition("; ")[2] for line in capsys.readouterr().err.splitlines()] == [
+        "about 2 s left",
+        "no task has ended for 20 s",
+        "about 7 min left",  # a slow model
+        "no task has ended for 15 min",
+    ]
 
 
 @pytest.mark.parametrize("given", ["soon", "1s", 0, None, "", float("nan"), [60]])

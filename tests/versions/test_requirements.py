@@ -23,7 +23,6 @@ EXTRAS = PROJECT["optional-dependencies"]
 NEEDED = [Requirement(text) for text in PROJECT["dependencies"] + [r for one in users_extras() for r in EXTRAS[one]]]
 PINS = [Requirement(line) for line in (ROOT / "constraints.txt").read_text().splitlines() if not line.startswith("#")]
 DOCKERFILE = (ROOT / "deploy/Dockerfile").read_text().replace("\\\n", "")
-CLUSTER_PAGES = ("clusters", "job-queues", "kubernetes")
 COMPARED = sorted(versions().keys() - {"Sensi", "Python"})
 
 
@@ -64,7 +63,6 @@ def install_commands(text):
 
 def test_every_install_command_takes_the_pins_and_names_real_extras():
     pages = [ROOT / "README.md", *(ROOT / "docs").glob("*.md"), *(ROOT / "sensi").rglob("*.py")]
-    pages = [page for page in pages if page.parent.name != "cluster" and page.stem not in CLUSTER_PAGES]
     texts = [DOCKERFILE, how_to_install("osm"), *(page.read_text() for page in pages if page.name != "errors.py")]
     commands = [command for text in texts for command in install_commands(text)]
     assert len(commands) > 4
