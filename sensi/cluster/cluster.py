@@ -93,7 +93,7 @@ class Cluster:
             with suppress(ConnectionLostError):
                 self.install(lost)
                 return self._await_a_worker()
-        raise StudyError(f"{loss} So it was {_MOST_LOSSES} times before, with no result. Check its log and its memory.")
+        raise StudyError(f"{loss} That makes {_MOST_LOSSES + 1} times with no result. Check its log and its memory.")
 
     def _await_a_worker(self) -> None:
         self._roster.clear()

@@ -27,11 +27,12 @@ class Roster:
         self.why_unpassed = "Those that are connected don't answer."
         self.has_lost_touch = False  # with a worker that may yet wake, and finish a task
         self._examinations: dict[str, Future[Any]] = {}
-        self._silences, self._silent, self._dropped = Silences(), dict[str, float](), set[str]()
+        self._silences, self._silent = Silences(), dict[str, float]()
+        self._dropped: dict[str, Future[Any]] = {}
         self._paused: dict[str, float] = {}  # since when, until that has been said
 
     def clear(self) -> None:
-        self.present, self.passed, self._examinations, self._dropped = {}, set(), {}, set()
+        self.present, self.passed, self._examinations, self._dropped = {}, set(), {}, {}
 
     def update(self, present: dict[str, dict[str, Any]], interval: float) -> None:
         """Called every `interval` seconds."""
@@ -40,10 +41,11 @@ class Roster:
             if address not in self._dropped and self._silent[address] > self._silence / 4:
                 self._name_silent(address)
             self.passed.discard(address)
-            self._dropped.discard(address)
             self._examinations.pop(address, None)
         self.present, self._silent = present, self._silences.update(present, interval)
-        for address in present.keys() - self._dropped:
+        # One that is still there once the scheduler has answered wasn't dropped, or is a new one at its address.
+        self._dropped = {at: drop for at, drop in self._dropped.items() if at in present and not drop.done()}
+        for address in present.keys() - self._dropped.keys():
             if self._silent[address] > self._silence:
                 self._drop(address)
         self._note_pauses()
@@ -60,8 +62,7 @@ class Roster:
 
     def _drop(self, address: str) -> None:
         self._name_silent(address)
-        self._dropped.add(address)
-        self._link.start(lambda client: client.run_on_scheduler(drop_worker, address=address))
+        self._dropped[address] = self._link.start(lambda client: client.run_on_scheduler(drop_worker, address=address))
         self._workers.dismiss(str(self.present[address]["name"]))
 
     def _name_silent(self, address: str) -> None:

@@ -62,7 +62,7 @@ def test_a_connection_that_never_lasts_ends_the_study(cluster, tmp_path, monkeyp
 
     monkeypatch.setattr(Launch, "_compute", compute)
     monkeypatch.setattr("sensi.cluster.cluster._MOST_LOSSES", 2)
-    with pytest.raises(sensi.StudyError, match=r"was lost.* 2 times before"):
+    with pytest.raises(sensi.StudyError, match=r"was lost.* 3 times with no result"):
         sensi.Study.from_dict(grid()).run(tmp_path / "study.zarr", scheduler=cluster.scheduler_address, progress=False)
 
 

@@ -3,6 +3,8 @@
 import logging
 import re
 import signal
+from concurrent.futures import Future
+from types import SimpleNamespace
 
 import dask
 import psutil
@@ -13,6 +15,7 @@ import sensi
 from sensi.cluster import silence
 from sensi.cluster.roster import Roster
 from sensi.cluster.silence import Silences, silence_seconds
+from sensi.cluster.workers import Workers
 from sensi.study.display import display
 from sensi.study.progress import Progress, Stage
 from tests.study.launching import calls, is_alive, launched, wait_until
@@ -90,6 +93,19 @@ def test_a_worker_that_stays_paused_is_named_once(monkeypatch):
         roster.update({"tcp://a": {"name": "x", "status": status, "last_seen": now[0], "memory_limit": 2e9}}, 1.0)
         assert len(said) == (now[0] > 20)
     assert "paused the worker x at tcp://a, near its memory limit of 2.0 GB" in said[0]
+
+
+def test_a_drop_that_fails_is_tried_again_and_one_under_way_is_not(monkeypatch):
+    now, drops = [0.0], []
+    monkeypatch.setattr(silence.time, "monotonic", lambda: now[0])
+    link = SimpleNamespace(start=lambda question: drops.append(Future()) or drops[-1])
+    roster = Roster(link, Workers(), 10.0, lambda text: None)
+    for second in range(30):
+        now[0] = second
+        if second == 20:
+            drops[0].set_exception(OSError())
+        roster.update({"tcp://a": {"name": "x", "status": "running", "last_seen": 0}}, 1.0)
+        assert len(drops) == (second > 10) + (second >= 20)
 
 
 def test_no_time_left_is_shown_once_tasks_are_overdue(monkeypatch, capsys):
