@@ -3,6 +3,7 @@
 import logging
 import re
 import signal
+import time
 from concurrent.futures import Future
 from types import SimpleNamespace
 
@@ -113,7 +114,8 @@ def test_no_time_left_is_shown_once_tasks_are_overdue(monkeypatch, capsys):
     monkeypatch.setattr(silence.time, "monotonic", lambda: now[0])
     progress = Progress("")
     with display(True) as lines:
-        for seconds_each, now[0] in [(0.5, 9), (0.5, 20), (100, 790), (100, 900)]:
+        for seconds_each, moment in [(0.5, 9), (0.5, 20), (100, 790), (100, 900)]:
+            now[0] = moment
             progress._stages = {"simulate": Stage("runs", 8, 4, seconds_each, each_task=4)}
             lines.update(progress.status("running"))
     assert [line.partition("; ")[2] for line in capsys.readouterr().err.splitlines()] == [
@@ -130,13 +132,16 @@ def test_a_bad_limit_is_refused(given):
         silence_seconds()
 
 
-def test_an_adaptive_cluster_with_no_workers_starts_and_is_left_clean(run, tmp_path):
+def test_an_adaptive_cluster_with_no_workers_starts_and_is_left_clean(run, tmp_path, monkeypatch):
+    """It is quick to retire an idle worker, and the preflight is slow."""
+    expected = run(grid())
+    monkeypatch.setattr("sensi.cluster.preflight.versions", lambda: time.sleep(1) or {})
     with LocalCluster(n_workers=0, threads_per_worker=1, processes=False, protocol="tcp://", **LOCAL) as cluster:
-        cluster.adapt(minimum=0, maximum=1, interval="100ms", wait_count=100)
+        cluster.adapt(minimum=0, maximum=1, interval="100ms", wait_count=3)
         with Client(cluster, set_as_default=False) as client:
             submission = sensi.Study.from_dict(grid()).submit(tmp_path / "adaptive.zarr", client=client)
             try:
-                assert_same_result(submission.wait(120), run(grid()))
+                assert_same_result(submission.wait(60), expected)
             finally:
                 submission.cancel()
             wait_until(
