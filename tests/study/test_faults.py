@@ -132,7 +132,11 @@ def test_a_killed_scheduler_ends_in_a_message_and_the_study_resumes(slow_study, 
         try:
             file = tmp_path / "scheduler.json"
             wait_until(lambda: file.exists() and file.read_text().endswith("}"))
-            with launched(tmp_path, "--scheduler", json.loads(file.read_text())["address"]) as process:
+            address, briefly = (
+                json.loads(file.read_text())["address"],
+                {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "5s"},
+            )
+            with launched(tmp_path, "--scheduler", address, **briefly) as process:
                 wait_until(lambda: len(calls(tmp_path)) > 20)
                 scheduler.kill()
                 _, errors = process.communicate(timeout=120)
