@@ -47,8 +47,7 @@ def filesystem(url: str) -> tuple[Any, str]:
 def write_bytes(url: str, *parts: bytes | memoryview) -> None:
     """A reader sees the old file or the new one, never a part."""
     if not is_local(url):
-        files, path = filesystem(url)
-        patiently(url, lambda: files.pipe_file(path, b"".join(parts)))
+        patiently(url, lambda: _upload(url, b"".join(parts)))
         return
     target = Path(url)
     target.parent.mkdir(parents=True, exist_ok=True)
@@ -59,6 +58,18 @@ def write_bytes(url: str, *parts: bytes | memoryview) -> None:
         partial.replace(target)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _upload(url: str, data: bytes) -> None:
+    files, path = filesystem(url)
+    if "s3" in files.protocol:
+        files.s3.meta.events.register("before-sign.s3", _send_at_once, unique_id=__name__)
+    files.pipe_file(path, data)
+
+
+def _send_at_once(request: Any, **_: Any) -> None:
+    """aiohttp waits for the server's leave to send a body with no time limit: on a broken connection, for ever."""
+    del request.headers["Expect"]
 
 
 def redact(text: str) -> str:

@@ -41,6 +41,29 @@ def to_json(value: Any) -> bytes:
     return json.dumps(value, allow_nan=False, separators=(",", ":")).encode()
 
 
+def _encoded(
+    dimensions: Mapping[str, int], rows: int, dtype: Any, values: NDArray[Any] | None = None
+) -> dict[str, bytes]:
+    """An array's files. They are made in memory, as zarr would clear the chunks in the store."""
+    shape, files = tuple(dimensions.values()), dict[str, Any]()
+    array = zarr.create_array(
+        files,
+        shape=shape,
+        dtype=dtype,
+        chunks=tuple(max(1, size) for size in (rows, *shape[1:])),
+        filters=None,
+        serializer=BytesCodec(endian="little") if dtype is not str else "auto",
+        compressors=Crc32cCodec(),
+        fill_value=np.nan if dtype == np.float64 else None,
+        dimension_names=tuple(dimensions),
+        chunk_key_encoding={"name": "default", "separator": "."},  # one inode a chunk
+        config={"write_empty_chunks": True},
+    )
+    if values is not None and values.size:
+        array[:] = values
+    return {name: buffer.to_bytes() for name, buffer in files.items()}
+
+
 class Store:
     """Array handles are kept, so make a new Store after another process has resized them."""
 
@@ -146,10 +169,10 @@ class Store:
     def _array(self, name: str) -> "zarr.Array[Any]":
         if name not in self._arrays:
             try:
-                array = patiently(self.url, lambda: zarr.open_array(self._location(name), mode="r+", zarr_format=3))
+                array = patiently(self.url, lambda: zarr.open_array(self._location(name), mode="r", zarr_format=3))
             except _UNREADABLE:
                 raise self.damage(f"the array '{name}'") from None
-            self._arrays[name] = array.with_config({"write_empty_chunks": True})
+            self._arrays[name] = array
         return self._arrays[name]
 
     def read(self, name: str) -> NDArray[Any]:
@@ -170,22 +193,13 @@ class Store:
 
     def define(self, name: str, dimensions: Mapping[str, int], rows: int, dtype: Any = np.float64) -> None:
         """Make sure of an array with `rows` rows to a chunk, keeping any chunks that it has."""
-        shape = tuple(dimensions.values())
-        described: dict[str, Any] = {}  # made in memory, as zarr would clear the chunks in the store
-        zarr.create_array(
-            described,
-            shape=shape,
-            dtype=dtype,
-            chunks=tuple(max(1, size) for size in (rows, *shape[1:])),
-            filters=None,
-            serializer=BytesCodec(endian="little") if dtype is not str else "auto",
-            compressors=Crc32cCodec(),
-            fill_value=np.nan if dtype == np.float64 else None,
-            dimension_names=tuple(dimensions),
-            chunk_key_encoding={"name": "default", "separator": "."},  # one inode a chunk
-        )
-        self.update_file(f"{name}/zarr.json", described["zarr.json"].to_bytes())
+        self._write_array(name, _encoded(dimensions, rows, dtype))
+
+    def _write_array(self, name: str, files: Mapping[str, bytes]) -> None:
+        self.update_file(f"{name}/zarr.json", files["zarr.json"])
         self._arrays.pop(name, None)
+        for file in files.keys() - {"zarr.json"}:
+            self.write_file(f"{name}/{file}", files[file])
 
     def put(self, name: str, dimensions: Sequence[str], values: NDArray[Any]) -> None:
         """Write a whole array, unless it is there already."""
@@ -196,10 +210,7 @@ class Store:
             self.delete_file(f"{name}/{file}")
         rows = min(len(values), _ONE_CHUNK_BYTES // (8 * max(1, math.prod(values.shape[1:]))))
         dtype = str if values.dtype == object else values.dtype
-        self.define(name, dict(zip(dimensions, values.shape, strict=True)), rows, dtype)
-        if values.size:
-            array = self._array(name)
-            patiently(self.url, lambda: array.set_basic_selection(slice(None), values))
+        self._write_array(name, _encoded(dict(zip(dimensions, values.shape, strict=True)), rows, dtype, values))
 
     def _location(self, name: str) -> Any:
         url = f"{self.url}/{name}"

@@ -3,7 +3,10 @@
 import logging
 import random
 import shutil
+import threading
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import fsspec
 import numpy as np
@@ -195,3 +198,40 @@ def test_a_late_write_after_a_study_gives_no_wrong_number(late_writes, run, tmp_
             noticed += "Run the study again" in str(error)
         assert_same_result(run(sized(8), copy.name), expected)
     assert noticed == len([name for name in late if "map_sums" not in name])
+
+
+class Forgetful(BaseHTTPRequestHandler):
+    """An S3 server that holds nothing. It never answers the first write of a file, as if the connection had broken."""
+
+    def do_GET(self):
+        self.send_error(404) if "list-type" not in self.path else self._answer(b"<ListBucketResult/>")
+
+    def do_HEAD(self):
+        self.send_error(404)
+
+    def do_PUT(self):
+        self.server.writes[self.path] += 1
+        if self.server.writes[self.path] == 1:
+            self.server.is_over.wait()
+        else:
+            self.rfile.read(int(self.headers["Content-Length"]))
+            self._answer(b"")
+
+    def _answer(self, body):
+        self.send_response(200)
+        self.end_headers()
+        self.wfile.write(body)
+
+
+def test_a_write_to_s3_that_gets_no_answer_is_made_again(monkeypatch):
+    with ThreadingHTTPServer(("127.0.0.1", 0), Forgetful) as server, ThreadPoolExecutor() as threads:
+        server.writes, server.is_over = Counter(), threading.Event()
+        options = {"key": "dummy", "secret": "dummy", "endpoint_url": f"http://127.0.0.1:{server.server_port}"}
+        monkeypatch.setitem(fsspec.config.conf, "s3", options | {"config_kwargs": {"read_timeout": 0.3, "proxies": {}}})
+        threads.submit(server.serve_forever)
+        try:
+            threads.submit(Store("s3://bucket/study.zarr").put, "time", ["time"], np.arange(3.0)).result(30)
+        finally:
+            server.is_over.set()
+            server.shutdown()
+    assert sorted(path.rpartition("/")[2] for path, count in server.writes.items() if count > 1) == ["c.0", "zarr.json"]
