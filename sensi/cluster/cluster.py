@@ -13,7 +13,7 @@ from distributed import Client, WorkerPlugin
 
 from sensi.cluster import dashboard, on_scheduler
 from sensi.cluster.link import ConnectionLostError, Link
-from sensi.cluster.preflight import Preflight
+from sensi.cluster.preflight import Preflight, cannot_run
 from sensi.cluster.roster import UNREACHABLE_FIX, Roster
 from sensi.cluster.silence import Stopwatch
 from sensi.cluster.witness_plugin import WitnessPlugin
@@ -60,7 +60,7 @@ class Cluster:
         except (StudyError, CancelledError):
             raise
         except Exception as error:
-            raise StudyError(f"the scheduler can't run Sensi: {error!r}. Install the client's version there.") from None
+            raise cannot_run("the scheduler", error) from None
         for name in {*left, *self._plugins}:
             self.unregister(name, seconds=0)
 
@@ -146,8 +146,7 @@ class Cluster:
                     if time.monotonic() > deadline:
                         raise StudyError(f"the scheduler can't reach a worker: {error}. {UNREACHABLE_FIX}") from None
                 except Exception as error:
-                    message = f"a worker can't run Sensi: {error!r}. Install the client's version there."
-                    raise StudyError(message) from None
+                    raise cannot_run("a worker", error) from None
                 await asyncio.sleep(0.5)
 
         def meanwhile() -> None:

@@ -24,6 +24,10 @@ def versions() -> dict[str, str]:
     return {"Sensi": __version__} | {name: ".".join(text.split(".")[:2]) for name, text in loose.items()}
 
 
+def cannot_run(who: str, error: BaseException) -> StudyError:
+    return StudyError(f"{who} can't run Sensi: {error!r}. Install the client's version there.")
+
+
 @dataclass(frozen=True)
 class Preflight:
     """The client leaves a file of a new name in the store. A worker must find it, and leave one of its own."""

@@ -8,7 +8,7 @@ from typing import Any
 
 from sensi.cluster.link import Link
 from sensi.cluster.on_scheduler import drop_worker
-from sensi.cluster.preflight import Preflight, examine
+from sensi.cluster.preflight import Preflight, cannot_run, examine
 from sensi.cluster.silence import Silences
 from sensi.cluster.workers import Workers
 from sensi.errors import StudyError
@@ -90,7 +90,7 @@ class Roster:
             self.why_unpassed = f"The scheduler can't reach {address}: {answer}. {UNREACHABLE_FIX}"
             return
         if isinstance(answer, BaseException):
-            raise StudyError(f"the worker {address} can't run Sensi: {answer!r}. Install the client's version there.")
+            raise cannot_run(f"the worker {address}", answer)
         has_passed, text = answer
         if not has_passed:
             raise StudyError(text)
