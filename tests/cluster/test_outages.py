@@ -5,7 +5,7 @@ import random
 import shutil
 import threading
 from collections import Counter
-from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import fsspec
@@ -224,14 +224,14 @@ class Forgetful(BaseHTTPRequestHandler):
 
 
 def test_a_write_to_s3_that_gets_no_answer_is_made_again(monkeypatch):
-    with ThreadingHTTPServer(("127.0.0.1", 0), Forgetful) as server, ThreadPoolExecutor() as threads:
+    with ThreadingHTTPServer(("127.0.0.1", 0), Forgetful) as server:
         server.writes, server.is_over = Counter(), threading.Event()
         options = {"key": "dummy", "secret": "dummy", "endpoint_url": f"http://127.0.0.1:{server.server_port}"}
         monkeypatch.setitem(fsspec.config.conf, "s3", options | {"config_kwargs": {"read_timeout": 0.3, "proxies": {}}})
-        threads.submit(server.serve_forever)
-        try:
-            threads.submit(Store("s3://bucket/study.zarr").put, "time", ["time"], np.arange(3.0)).result(30)
-        finally:
-            server.is_over.set()
-            server.shutdown()
+        put = partial(Store("s3://bucket/study.zarr").put, "time", ["time"], np.arange(3.0))
+        threading.Thread(target=server.serve_forever).start()
+        (writer := threading.Thread(target=put, daemon=True)).start()
+        writer.join(30)
+        server.shutdown()
+        server.is_over.set()
     assert sorted(path.rpartition("/")[2] for path, count in server.writes.items() if count > 1) == ["c.0", "zarr.json"]
