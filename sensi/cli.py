@@ -7,7 +7,7 @@ import signal
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -73,8 +73,11 @@ def run(
     no_report: Annotated[bool, _flag("--no-report", "Write no report.")] = False,
 ) -> None:
     """Run a study, or what its store still lacks, and print the indices."""
-    with _resumable():
-        from sensi.cluster.connect import dry_run as job_text
+    from sensi.cluster.forker import head_start
+
+    out = out or f"{spec.stem}.zarr"
+    is_new_and_local = scheduler is None and cluster is None and not Path(out).exists()
+    with _resumable(), head_start() if is_new_and_local else nullcontext():
         from sensi.study.study import Study
 
         flags = {"analysis.drop_failed": drop_failed, "check_resolution": check_resolution}
@@ -82,12 +85,14 @@ def run(
         if dry_run:
             if cluster is None:
                 raise InputError("--dry-run needs --cluster FILE. To validate a spec, use sensi check.")
+            from sensi.cluster.connect import dry_run as job_text
+
             print(job_text(cluster))
             return
-        result = study.run(out or f"{spec.stem}.zarr", workers=workers, scheduler=scheduler, tls=tls, cluster=cluster)
+        result = study.run(out, workers=workers, scheduler=scheduler, tls=tls, cluster=cluster)
         _print_result(result)
         if not no_report:
-            _write_report(result, report)
+            _write_report(result, report, keeps_current=True)
 
 
 @app.command()
@@ -264,10 +269,15 @@ def _beside(result: "Result", ending: str) -> Path:
     return (store.parent if is_local(result.path) else Path.cwd()) / f"{store.name.removesuffix('.zarr')}{ending}"
 
 
-def _write_report(result: "Result", path: Path | None) -> None:
-    from sensi.report.page import write_report
+def _write_report(result: "Result", path: Path | None, keeps_current: bool = False) -> None:
+    from sensi.report.stamp import is_report_of
 
-    print(f"Report: {write_report(result, path or _beside(result, '.html'))}")
+    path = (path or _beside(result, ".html")).absolute()
+    if not (keeps_current and is_report_of(result, path)):
+        from sensi.report.page import write_report
+
+        write_report(result, path)
+    print(f"Report: {path}")
 
 
 @contextmanager
@@ -285,6 +295,7 @@ def _resumable() -> Iterator[None]:
 
 
 def main() -> None:
+    gc.set_threshold(50_000)  # collecting takes a fifth of the imports' time, and frees next to nothing
     atexit.register(gc.freeze)  # or Python takes up to a second to collect what the libraries made
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:

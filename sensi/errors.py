@@ -36,6 +36,10 @@ class StudyError(RuntimeError):
     """
 
 
+class ConnectionLostError(StudyError):
+    """To the scheduler. All tasks of the old connection are void, and the store has those that finished."""
+
+
 @contextmanager
 def under(*key: str | int) -> Iterator[None]:
     """Place any InputError raised inside below `key`."""

@@ -10,6 +10,22 @@ from types import ModuleType
 from typing import Any
 
 import numba
+from numba.core import event
+
+from sensi import compiling
+
+
+class _Listener(event.Listener):
+    """numba tells it only of what its cache lacks."""
+
+    def on_start(self, started: event.Event) -> None:
+        compiling.under_way.append(started)
+
+    def on_end(self, ended: event.Event) -> None:
+        compiling.under_way.pop()
+
+
+event.register("numba:compile", _Listener())
 
 
 def kernel(function: Callable[..., Any], inlining: Sequence[ModuleType] = (), **options: Any) -> Any:

@@ -1,6 +1,7 @@
 import json
 import logging
 import sys
+from contextlib import nullcontext
 
 import pytest
 
@@ -54,10 +55,12 @@ def cli(tmp_path, monkeypatch, capsys, client):
     Its working folder is the test's, which holds small.yaml.
     """
     from sensi.cli import main
-    from sensi.cluster.connect import Placement, connect
+    from sensi.cluster.connect import connect
+    from sensi.cluster.placement import Placement
     from tests.study.specs import grid
 
-    monkeypatch.setattr("sensi.study.running.connect", lambda placement, say: connect(Placement(client), say))
+    monkeypatch.setattr("sensi.cluster.connect.connect", lambda placement, say: connect(Placement(client), say))
+    monkeypatch.setattr("sensi.cluster.forker.head_start", nullcontext)
     monkeypatch.chdir(tmp_path)
     (tmp_path / "small.yaml").write_text(json.dumps(grid()))
 

@@ -10,7 +10,7 @@ from tests.needs import ROOT
 
 # A package imports only from the layers before its own.
 LAYERS = [
-    ["version", "errors", "arrays"],
+    ["version", "errors", "arrays", "compiling"],
     ["wording", "jit"],
     ["inputs"],
     ["network"],

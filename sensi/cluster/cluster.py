@@ -11,14 +11,15 @@ from typing import Any
 
 from distributed import Client, WorkerPlugin
 
+from sensi import compiling
 from sensi.cluster import dashboard, on_scheduler
-from sensi.cluster.link import ConnectionLostError, Link
+from sensi.cluster.link import Link
 from sensi.cluster.preflight import Preflight, cannot_run
 from sensi.cluster.roster import UNREACHABLE_FIX, Roster
 from sensi.cluster.silence import Stopwatch
 from sensi.cluster.witness_plugin import WitnessPlugin
 from sensi.cluster.workers import Workers, scheduler_of
-from sensi.errors import StudyError
+from sensi.errors import ConnectionLostError, StudyError
 from sensi.inputs.urls import redact
 from sensi.wording import duration
 
@@ -48,6 +49,10 @@ class Cluster:
     def has_lost_touch(self) -> bool:
         """With workers or tasks that may still write to the store."""
         return self._roster.has_lost_touch
+
+    @property
+    def is_compiling(self) -> bool:
+        return any(worker["metrics"].get(compiling.METRIC) for worker in self._roster.present.values())
 
     def threads(self) -> int:
         """Of the workers that are there, or of those expected if they are more."""

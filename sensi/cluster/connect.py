@@ -4,9 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from pathlib import Path
 from types import ModuleType
-from typing import NamedTuple
 
-from dask.system import CPU_COUNT
 from distributed import Client
 
 from sensi.cluster import allocation, dashboard, jobqueue, kubernetes
@@ -14,34 +12,18 @@ from sensi.cluster.cluster import Cluster
 from sensi.cluster.files import Allocation, ClusterFile, JobQueue, Kubernetes, read_cluster_file
 from sensi.cluster.link import Link
 from sensi.cluster.local import local_cluster
+from sensi.cluster.placement import Placement, cores
 from sensi.cluster.remote import connect_to
 from sensi.cluster.silence import silence_seconds
 from sensi.cluster.workers import GivenWorkers, Workers
-from sensi.errors import InputError
 
 _STARTERS: dict[type[ClusterFile], ModuleType] = {JobQueue: jobqueue, Allocation: allocation, Kubernetes: kubernetes}
-
-
-class Placement(NamedTuple):
-    """Where a study runs."""
-
-    client: Client | None = None
-    workers: int | None = None
-    scheduler: str | None = None
-    tls: str | Path | None = None
-    cluster: str | Path | None = None
 
 
 @contextmanager
 def connect(placement: Placement, say: Callable[[str], None]) -> Iterator[Cluster]:
     """On leaving, all that this started is gone. A client of the caller's stays open."""
     client, workers, scheduler, tls, cluster = placement
-    if len(named := [name for name, value in placement._asdict().items() if value is not None and name != "tls"]) > 1:
-        raise InputError(f"{' and '.join(named)} each say where to run. Give one of them.")
-    if tls and not scheduler:
-        raise InputError("tls holds the keys of a scheduler. Give its address too; cluster files make their own keys.")
-    if workers is not None and (not isinstance(workers, int) or workers < 1):
-        raise InputError(f"workers must be a whole number of 1 or more, got {workers!r}.")
     silence = silence_seconds()
     with ExitStack() as stack:
         if scheduler is not None:
@@ -56,7 +38,7 @@ def connect(placement: Placement, say: Callable[[str], None]) -> Iterator[Cluste
 
 def _own_cluster(workers: int | None, file: str | Path | None) -> AbstractContextManager[tuple[Client, Workers]]:
     if file is None:
-        return local_cluster(workers or CPU_COUNT)
+        return local_cluster(workers or cores())
     spec = read_cluster_file(file)
     return _STARTERS[type(spec)].start(spec)
 

@@ -1,12 +1,14 @@
 """The Sensi page of the Dask dashboard. It shows the last status that a study sent to the scheduler."""
 
+import sys
 from contextlib import suppress
 from graphlib import TopologicalSorter
 from importlib.resources import files
 from typing import Any
 
 import jinja2
-from tornado.web import RequestHandler
+from tornado.httputil import HTTPServerRequest
+from tornado.web import Application, RequestHandler
 
 TOPIC = "sensi"
 
@@ -45,16 +47,33 @@ def _lay_out_groups(page: Any) -> tuple[dict[str, Any], dict[str, Any]]:
 
 def install(dask_scheduler: Any) -> None:
     """On the scheduler: add the page and its tab, and mend the Groups page."""
-    if hasattr(dask_scheduler, "has_sensi_page"):
-        return
-    dask_scheduler.has_sensi_page = True
-    with suppress(ImportError):  # a scheduler may lack Bokeh
-        from distributed.dashboard.components.scheduler import TaskGroupGraph
+    if not hasattr(dask_scheduler, "has_sensi_page"):
+        dask_scheduler.has_sensi_page = True
+        dask_scheduler.http_application.add_handlers(r".*", [(rf".*/{TOPIC}", _Page, {"scheduler": dask_scheduler})])
+        _mend_dasks_pages(dask_scheduler)
 
-        TaskGroupGraph.update_layout = _lay_out_groups  # type: ignore[method-assign]
-    routes = dask_scheduler.http_application
-    routes.add_handlers(r".*", [(rf".*/{TOPIC}", _Page, {"scheduler": dask_scheduler})])
-    for application in routes.applications:
+
+def _mend_dasks_pages(scheduler: Any) -> None:
+    if components := sys.modules.get("distributed.dashboard.components.scheduler"):  # unless it has no such pages
+        components.TaskGroupGraph.update_layout = _lay_out_groups
+    for application in scheduler.http_application.applications:
         # Dask has no public way to add a tab, and the page works without one.
         with suppress(AttributeError, LookupError):
             application.applications["/status"].application.handlers[0]._func.args[1]["pages"].append(TOPIC)
+
+
+class DasksPagesOnDemand(Application):
+    """Adds Dask's own pages to a scheduler when one is first asked for. Bokeh takes half a second to import."""
+
+    def __init__(self, scheduler: Any) -> None:
+        super().__init__()
+        self._waiting = [scheduler]
+
+    def find_handler(self, request: HTTPServerRequest, **options: Any) -> Any:
+        while self._waiting:
+            from distributed.dashboard.scheduler import connect
+
+            scheduler = self._waiting.pop()
+            connect(scheduler.http_application, scheduler.http_server, scheduler)
+            _mend_dasks_pages(scheduler)
+        return super().find_handler(request, **options)  # finds nothing, so Dask asks the application just added

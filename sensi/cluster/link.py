@@ -12,15 +12,11 @@ from distributed import Client
 
 from sensi.cluster.remote import new_client
 from sensi.cluster.silence import Stopwatch
-from sensi.errors import StudyError
+from sensi.errors import ConnectionLostError, StudyError
 
 Question = Callable[[Client], Awaitable[Any]]
 _ANSWER_SECONDS = 120.0
 _LOST = "the connection to the Dask scheduler was lost"
-
-
-class ConnectionLostError(StudyError):
-    """All tasks of the old connection are void. The store has those that finished."""
 
 
 class Link:

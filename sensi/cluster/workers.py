@@ -12,6 +12,7 @@ import dask
 from distributed import Client, LocalCluster
 from distributed.utils import silence_logging_cmgr
 
+from sensi.cluster.dashboard import DasksPagesOnDemand
 from sensi.cluster.remote import connect_seconds
 from sensi.errors import StudyError
 
@@ -91,9 +92,11 @@ def own_scheduler(**listening: Any) -> Iterator[Client]:
             with dask.config.set(settings), warnings.catch_warnings():
                 # Another study may take the free port first, and Dask then finds another.
                 warnings.filterwarnings("ignore", r"Port \d+ is already in use")
-                cluster = LocalCluster(**options, **listening)
+                cluster = LocalCluster(**options, **listening, scheduler_kwargs={"dashboard": False})
         except (RuntimeError, ValueError, OSError) as error:
             raise StudyError(f"the scheduler didn't start: {error}. Check 'host' or 'interface'.") from None
+        scheduler: Any = cluster.scheduler
+        scheduler.http_application.add_application(DasksPagesOnDemand(scheduler))
         with cluster, Client(cluster, set_as_default=False) as client:
             yield client
 

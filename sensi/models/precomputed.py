@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import zarr
 
 from sensi.errors import InputError, some_of, under
 from sensi.inputs.schema import Schema, parse
@@ -55,6 +54,8 @@ class PrecomputedModel(OwnModel):
             self.doubts = _absent_chunks(array, self._path)
 
     def _open(self) -> Any:
+        import zarr
+
         try:
             if self._path.is_dir():
                 return zarr.open_array(self._path, mode="r")

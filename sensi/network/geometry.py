@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array, csgraph
-from scipy.spatial import KDTree
 
 from sensi.arrays import Floats, Ints
 from sensi.network.network import Network
@@ -46,6 +45,8 @@ def flattened(degrees: Points, middle: Points) -> Points:
 def near_segments(points: Points, starts: Points, ends: Points) -> tuple[Ints, Floats]:
     """For each point in a plane, the positions of some segments around it and its distances to them: (point, some)."""
     # Cut into like pieces, a long segment is found though its middle is far away.
+    from scipy.spatial import KDTree
+
     lengths = spans(starts, ends, False)
     counts = np.ceil(lengths / (lengths.mean() / 2 or 1)).clip(1).astype(np.int64)
     owners = np.repeat(np.arange(len(starts)), counts)

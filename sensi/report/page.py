@@ -20,6 +20,7 @@ from sensi.report.findings import answer_findings, findings, sensitivity_finding
 from sensi.report.fit_findings import advice_table
 from sensi.report.index_plots import rows_like
 from sensi.report.map_data import map_data
+from sensi.report.stamp import stamp
 from sensi.study.advise import advise
 from sensi.study.answer_tables import comparison_summaries, measure_summary
 from sensi.study.measurements.summaries import error_summary, factor_summary
@@ -55,7 +56,7 @@ def write_report(result: Result, path: str | Path) -> Path:
     )
     path = Path(path).absolute()
     path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(page, encoding="utf-8")
+    path.write_text(page + stamp(result, page), encoding="utf-8")
     return path
 
 

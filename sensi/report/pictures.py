@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import matplotlib
 import pandas as pd
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
 from sensi.report import plot
@@ -24,6 +25,7 @@ from sensi.study.fairness import unfairness
 from sensi.study.result import Result
 from sensi.traffic.measures.readings import READ
 
+_POINTS_PER_INCH = 72
 _PLOTTED_FACTORS = 6
 _PLOTTED_MEASURES, _PLOTTED_ROUTES, _PLOTTED_SPEEDS, _PLOTTED_DETECTORS = 12, 6, 3, 2
 
@@ -145,9 +147,19 @@ def picture(title: str, caption: str, figure: Figure) -> Picture:
         for ax in figure.axes:
             for collection in ax.collections:
                 collection.set_rasterized(collection.get_rasterized() or len(collection.get_paths()) > 2000)
+        _lay_out(figure)
         no_metadata = dict.fromkeys(["Date", "Creator", "Type"])
         figure.savefig(drawing := io.BytesIO(), format="svg", dpi=200, metadata=no_metadata)
     return Picture(title, caption, data_url("image/svg+xml", drawing.getvalue()))
+
+
+def _lay_out(figure: Figure) -> None:
+    """`savefig` would draw it twice for this."""
+    if engine := figure.get_layout_engine():
+        FigureCanvasSVG(figure)
+        figure.set_dpi(_POINTS_PER_INCH)
+        engine.execute(figure)
+        figure.set_layout_engine(None)
 
 
 def data_url(kind: str, data: bytes) -> str:

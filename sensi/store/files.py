@@ -6,14 +6,13 @@ import shutil
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict
+from operator import index
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xxhash
-import zarr
 from numpy.typing import NDArray
-from zarr.codecs import BytesCodec, Crc32cCodec
 
 from sensi.errors import InputError, StudyError
 from sensi.inputs.outages import patiently
@@ -45,6 +44,9 @@ def _encoded(
     dimensions: Mapping[str, int], rows: int, dtype: Any, values: NDArray[Any] | None = None
 ) -> dict[str, bytes]:
     """An array's files. They are made in memory, as zarr would clear the chunks in the store."""
+    import zarr
+    from zarr.codecs import BytesCodec, Crc32cCodec
+
     shape, files = tuple(dimensions.values()), dict[str, Any]()
     array = zarr.create_array(
         files,
@@ -64,13 +66,19 @@ def _encoded(
     return {name: buffer.to_bytes() for name, buffer in files.items()}
 
 
+class _Layout(NamedTuple):
+    shape: tuple[int, ...]
+    chunk_rows: int
+    dimensions: tuple[str, ...]
+
+
 class Store:
-    """Array handles are kept, so make a new Store after another process has resized them."""
+    """The arrays' shapes are kept, so make a new Store after another process has resized them."""
 
     def __init__(self, url: str | Path) -> None:
         self.url = absolute(url).rstrip("/")
         self._files, self._root = filesystem(self.url)
-        self._arrays: dict[str, zarr.Array[Any]] = {}
+        self._arrays: dict[str, _Layout] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Store, (self.url,)
@@ -166,30 +174,35 @@ class Store:
         """Folders of other files are groups too, so that zarr readers pass over them quietly."""
         self.update_file(f"{name}/zarr.json", to_json(_EMPTY_GROUP))
 
-    def _array(self, name: str) -> "zarr.Array[Any]":
+    def _layout(self, name: str) -> _Layout:
+        """Without zarr, which tasks then needn't import."""
         if name not in self._arrays:
             try:
-                array = patiently(self.url, lambda: zarr.open_array(self._location(name), mode="r", zarr_format=3))
+                stated = json.loads(self.read_file(f"{name}/zarr.json") or b"")
+                chunk = stated["chunk_grid"]["configuration"]["chunk_shape"]
+                layout = _Layout(tuple(map(index, stated["shape"])), index(chunk[0]), tuple(stated["dimension_names"]))
             except _UNREADABLE:
                 raise self.damage(f"the array '{name}'") from None
-            self._arrays[name] = array
+            self._arrays[name] = layout
         return self._arrays[name]
 
     def read(self, name: str) -> NDArray[Any]:
+        import zarr
+
+        place = Path(self.url, name) if is_local(self.url) else f"{self.url}/{name}"
         try:
-            array = self._array(name)
-            return np.asarray(patiently(self.url, lambda: array[:]))
+            return np.asarray(patiently(self.url, lambda: zarr.open_array(place, mode="r", zarr_format=3)[:]))
         except _UNREADABLE:
             raise self.damage(f"the array '{name}'") from None
 
     def shape(self, name: str) -> tuple[int, ...]:
-        return self._array(name).shape
+        return self._layout(name).shape
 
     def dimensions(self, name: str) -> tuple[str, ...]:
-        return tuple(self._array(name).metadata.to_dict()["dimension_names"])  # type: ignore[arg-type]
+        return self._layout(name).dimensions
 
     def chunk_rows(self, name: str) -> int:
-        return self._array(name).chunks[0]
+        return self._layout(name).chunk_rows
 
     def define(self, name: str, dimensions: Mapping[str, int], rows: int, dtype: Any = np.float64) -> None:
         """Make sure of an array with `rows` rows to a chunk, keeping any chunks that it has."""
@@ -211,7 +224,3 @@ class Store:
         rows = min(len(values), _ONE_CHUNK_BYTES // (8 * max(1, math.prod(values.shape[1:]))))
         dtype = str if values.dtype == object else values.dtype
         self._write_array(name, _encoded(dict(zip(dimensions, values.shape, strict=True)), rows, dtype, values))
-
-    def _location(self, name: str) -> Any:
-        url = f"{self.url}/{name}"
-        return Path(url) if is_local(url) else url

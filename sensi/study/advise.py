@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from dask.system import CPU_COUNT
 from scipy.spatial.distance import pdist, squareform
 
 from sensi.arrays import Floats, Ints
 from sensi.calibration.advice import best_readings
 from sensi.calibration.errors import SMALLEST_SHARE, USUAL_ERROR, StatedError
+from sensi.cluster.placement import cores
 from sensi.errors import InputError, did_you_mean, under
 from sensi.inputs.schema import parse
 from sensi.sensitivity.chance import CHANCE
@@ -116,11 +116,11 @@ def _between_fields(result: Result, runs: Ints) -> Floats:
     else:
         transport = make_transport(result.network, parse(Distance, result._record.spec.get("distance", {})))
         moments = np.unique(np.linspace(len(result.times) - 1, 0, _MOST_TIMES).round().astype(int))
-        affordable = _PATIENCE_SECONDS * CPU_COUNT / (len(moments) * transport.seconds_per_distance)
+        affordable = _PATIENCE_SECONDS * cores() / (len(moments) * transport.seconds_per_distance)
         runs = runs[: max(_RUNS_WORTH_A_WAIT, int(math.sqrt(2 * affordable)))]
         fields = np.ascontiguousarray(result.fields[runs, moments].values)
-        parts = np.array_split(all_pairs(np.arange(len(runs))), 8 * CPU_COUNT)
-        with ThreadPoolExecutor(CPU_COUNT) as pool:
+        parts = np.array_split(all_pairs(np.arange(len(runs))), 8 * cores())
+        with ThreadPoolExecutor(cores()) as pool:
             solved = pool.map(lambda pairs: transport.between(fields, fields, *pairs.T).cost.sum(axis=1), parts)
             costs = np.concatenate(list(solved)) / (result._record.mass or 1.0)
     if not costs.max() > _ROUNDING * result.network.cell_lengths.mean():

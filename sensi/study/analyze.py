@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from sensi.cluster.connect import Placement
+from sensi.cluster.placement import Placement
 from sensi.errors import InputError
 from sensi.inputs.schema import parse
 from sensi.models.base import Doubt, Model, RunValues

@@ -4,12 +4,12 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
-
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
+from typing import TYPE_CHECKING, Any
 
 from sensi.wording import duration
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
 
 _LINE_SECONDS = 5.0
 
@@ -26,20 +26,22 @@ class Display:
 
 class _Lines(Display):
     def __init__(self) -> None:
-        self._next = 0.0
+        self._next, self._was_compiling = 0.0, False
 
     def say(self, text: str) -> None:
         print(text, file=sys.stderr, flush=True)
 
     def update(self, status: dict[str, Any]) -> None:
-        if status["stages"] and (time.monotonic() > self._next or status["state"] != "running"):
+        is_news = status["state"] != "running" or (status["compiling"] and not self._was_compiling)
+        if status["stages"] and (time.monotonic() > self._next or is_news):
+            self._was_compiling |= status["compiling"]
             self._next = time.monotonic() + max(_LINE_SECONDS, status["elapsed"] / 20)
             counts = [f"{one['name']} {one['done']:,}/{one['total']:,} {one['unit']}" for one in status["stages"]]
             self.say(f"{', '.join(counts)}; {_outlook(status)}")
 
 
 class _Bars(Display):
-    def __init__(self, bars: Progress) -> None:
+    def __init__(self, bars: "Progress") -> None:
         self._bars = bars
         self._rows: dict[str, Any] = {}
 
@@ -56,6 +58,8 @@ class _Bars(Display):
 
 def _outlook(status: dict[str, Any]) -> str:
     failed = f"{status['failed']:,} failed; " if status["failed"] else ""
+    if status["compiling"]:
+        return f"{failed}compiling the kernels, which is done once after an install"
     if status["stalled"]:
         return f"{failed}no task has ended for {duration(status['stalled'])}"
     if status["remaining"] is None:
@@ -70,6 +74,9 @@ def display(visible: bool) -> Iterator[Display]:
     elif not sys.stderr.isatty():
         yield _Lines()
     else:
+        from rich.console import Console
+        from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
+
         columns = (
             TextColumn("{task.description}"),
             BarColumn(24),

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from sensi.models.base import shape_of
 from sensi.store.chunks import KEPT_TOGETHER
 from sensi.store.files import Store
-from sensi.study.graph import WAVE_BYTES
+from sensi.study.calls import WAVE_BYTES
 from sensi.study.plan import Plan
 from sensi.study.prepare import Prepared
 from sensi.study.recording import job_for

@@ -17,35 +17,16 @@ from distributed import Future, KilledWorker
 
 from sensi.cluster.cluster import Cluster
 from sensi.errors import InputError
-from sensi.study.tasks.job import Job, JobPlugin, perform
+from sensi.study.calls import Call, TaskKey, next_wave
+from sensi.study.tasks.job import Job
+from sensi.study.tasks.on_worker import JobPlugin, perform
 
-WAVE_BYTES = 1 << 27  # of new fields, for each thread
-WAVE_TASKS = 16  # for each thread
-FEWEST_WAVE_TASKS = 256
-_EDGES_PER_TASK = 20  # which cost the scheduler about as much
 _POLL_SECONDS = 0.1
 _GIVING_FIELDS = ("simulate", "load", "select")
 _REPORTING = ("store", "estimate", "preview", "verify")  # only these results reach the client
 _URGENT = ("store", "compile", "preview")
 _FAILED = ("error", "cancelled")
 _COLOURS = {"simulate": "#a6cee3", "distance": "#fdbf6f", "store": "#e0e0e0", "map": "#cab2d6", "estimate": "#b2df8a"}
-
-
-class TaskKey(NamedTuple):
-    name: str  # as the dashboard shows it
-    group: str
-    number: int
-
-
-class Call(NamedTuple):
-    """A task: `function(job, *arguments, *inputs)`, once those in `after` have ended too."""
-
-    key: TaskKey
-    function: Callable[..., Any]
-    arguments: tuple[Any, ...]
-    inputs: tuple[TaskKey, ...] = ()
-    after: tuple[TaskKey, ...] = ()
-    new_bytes: int = 0  # of the fields that are made for it
 
 
 class Graph(dict[Any, Task]):
@@ -72,17 +53,6 @@ class Graph(dict[Any, Task]):
         except RuntimeError as error:
             fix = "Install the program Graphviz, and Sensi's extra 'graph'."
             raise InputError(f"the graph can't be drawn: {str(error).splitlines()[0]} {fix}") from None
-
-
-def next_wave(calls: Sequence[Call], start: int, threads: int) -> list[tuple[Call, float]]:
-    """The calls from `start` that make a wave, each with its share of it: in tasks, or in memory if that is more."""
-    wave, total = [], 0.0
-    while start < len(calls) and (total < 1 or calls[start].key.name == "store"):  # storing never waits for a wave
-        call, start = calls[start], start + 1
-        tasks = (1 + len(call.inputs) / _EDGES_PER_TASK) / max(FEWEST_WAVE_TASKS, WAVE_TASKS * threads)
-        wave.append((call, max(tasks, min(1, call.new_bytes / WAVE_BYTES) / threads)))
-        total += wave[-1][1]
-    return wave
 
 
 def graph_of(calls: Sequence[Call], job_name: str, token: str, earlier: Mapping[TaskKey, Future]) -> Graph:

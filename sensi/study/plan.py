@@ -8,7 +8,7 @@ import pandas as pd
 
 from sensi.arrays import Bools, Ints
 from sensi.study import sizes
-from sensi.study.graph import Call, TaskKey
+from sensi.study.calls import Call, TaskKey
 from sensi.study.tasks.blocks import load_block, select_rows, simulate_block, store_block
 from sensi.study.tasks.estimate import estimate_method
 from sensi.study.tasks.job import Job

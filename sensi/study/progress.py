@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from sensi.sensitivity.analysis import Estimate
+from sensi.study.calls import TaskKey
 from sensi.study.display import Display
-from sensi.study.graph import TaskKey
 from sensi.study.plan import Plan
 from sensi.study.sizes import pair_seconds, run_seconds
 from sensi.study.stored import ranking_of
@@ -20,6 +20,7 @@ _SHOWN_FACTORS = 20
 _PREVIEW_IF_LONGER_SECONDS = 3.0
 _FIRST_PREVIEW_SECONDS = 2.0
 _OVERDUE_SECONDS = 10.0
+_COMPILING_LAG_SECONDS = 1.5  # with which the client hears of it
 _PREVIEW_SHARE = 0.03  # of one worker's time
 
 
@@ -41,6 +42,7 @@ class Progress:
         self._samples: int | None = None
         self._indices: dict[str, Any] | None = None
         self._next_preview, self._last_ended = math.inf, self._started
+        self._last_compiling = -math.inf
 
     def begin(self, plan: Plan, methods: int) -> str | None:
         """Count from here. Gives a sentence on what is reused, if that is news."""
@@ -64,9 +66,10 @@ class Progress:
         if isinstance(result, Report):
             stage = self._stages[result.stage]
             stage.done = min(stage.total, stage.done + result.finished)
-            if computed := result.timing.get(f"computed_{stage.unit}"):
-                # The first tasks include compiling, so recent ones count for more.
-                stage.seconds_each += 0.3 * (result.timing["task_seconds"] / computed - stage.seconds_each)
+            computed, seconds = result.timing.get(f"computed_{stage.unit}"), result.timing.get("task_seconds", 0.0)
+            if computed and not self._has_compiled_within(seconds):
+                # The first tasks include loading, so recent ones count for more.
+                stage.seconds_each += 0.3 * (seconds / computed - stage.seconds_each)
             self._spent.update(result.timing)
             self.failures |= result.failures
         elif key.name == "preview":
@@ -78,6 +81,12 @@ class Progress:
             self._stages["estimate"].done += 1
             if key.number == 0:
                 self._show_indices(result)
+
+    def note_compiling(self) -> None:
+        self._last_compiling = self._last_ended = time.monotonic()
+
+    def _has_compiled_within(self, seconds: float) -> bool:
+        return time.monotonic() - self._last_compiling < seconds + _COMPILING_LAG_SECONDS
 
     def wants_a_preview(self) -> bool:
         """True once, until that preview has been taken."""
@@ -93,12 +102,14 @@ class Progress:
     def status(self, state: str) -> dict[str, Any]:
         elapsed, failures = time.monotonic() - self._started, sorted(self.failures.items())
         stalled = self._stalled() if state == "running" else None
+        is_compiling = state == "running" and self._has_compiled_within(0)
         return {
             "name": self._name,
             "state": state,
             "elapsed": elapsed,
-            "remaining": (self._remaining() or None) if state == "running" and not stalled else None,
+            "remaining": (self._remaining() or None) if state == "running" and not (stalled or is_compiling) else None,
             "stalled": stalled,
+            "compiling": is_compiling,
             "stages": [
                 {"name": name, "unit": one.unit, "done": one.done, "total": one.total}
                 | {"rate": self._spent[f"computed_{one.unit}"] / elapsed}

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from sensi.cluster.cluster import Cluster
-from sensi.cluster.connect import Placement, connect
+from sensi.cluster.on_demand import OnDemand
+from sensi.cluster.placement import Placement
 from sensi.errors import StudyError
 from sensi.sensitivity.analysis import Estimate
 from sensi.sensitivity.designs.fitted import Calibration
@@ -52,8 +52,8 @@ def run(study: Prepared, repeats: Sequence[Repeat], out: str | Path, placement: 
 
 
 @contextmanager
-def connected(placement: Placement, monitor: Monitor) -> Iterator[Cluster]:
-    with display(monitor.shows_progress) as monitor.display, connect(placement, monitor.display.say) as cluster:
+def connected(placement: Placement, monitor: Monitor) -> Iterator[OnDemand]:
+    with display(monitor.shows_progress) as monitor.display, OnDemand(placement, monitor.display.say) as cluster:
         yield cluster
 
 
@@ -66,7 +66,7 @@ def claim(launch: Launch, study: Prepared) -> None:
     launch.retried = set(failures_in(read_receipts(store, "blocks")))
 
 
-def _grow(study: Prepared, store: Store, cluster: Cluster, monitor: Monitor, **entries: Any) -> None:
+def _grow(study: Prepared, store: Store, cluster: OnDemand, monitor: Monitor, **entries: Any) -> None:
     with launched(study.name, store, cluster, monitor) as launch:
         claim(launch, study)
         if (old := launch.recorder.found) is not None:

@@ -5,12 +5,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from dask.system import CPU_COUNT
-from distributed import Client
-
-from sensi.cluster.connect import Placement
+from sensi.cluster.placement import Placement, cores
 from sensi.errors import InputError
 from sensi.inputs.yamlfile import Document, read_yaml
 from sensi.models.lwr import LWR
@@ -18,8 +15,8 @@ from sensi.network.network import Network
 from sensi.sensitivity.analysis import Analysis
 from sensi.sensitivity.designs.base import Design
 from sensi.sensitivity.factors import Factor
+from sensi.study.calls import next_wave
 from sensi.study.forecast import Forecast, forecast, new_plan
-from sensi.study.graph import Graph, graph_of, next_wave
 from sensi.study.notation import with_ids_as_written
 from sensi.study.prepare import prepare
 from sensi.study.progress import Monitor
@@ -28,6 +25,11 @@ from sensi.study.result import Result
 from sensi.study.running import run
 from sensi.study.spec import key_parts, overridden, plain
 from sensi.study.submission import Submission
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+    from sensi.study.graph import Graph
 
 Keys = Mapping[str, Any]
 
@@ -154,9 +156,9 @@ class Study:
         89
         """
         studies = [self._study, *(repeat.study for repeat in self._repeats if repeat.study)]
-        return forecast(studies, workers or CPU_COUNT)
+        return forecast(studies, workers or cores())
 
-    def graph(self, workers: int | None = None) -> Graph:
+    def graph(self, workers: int | None = None) -> "Graph":
         """The Dask graph of the work for a new store, without repeats; of a large study, its first wave.
 
         It maps keys to tasks, and `visualize("graph.svg")` draws it. Nothing is computed or written.
@@ -169,7 +171,9 @@ class Study:
         >>> sorted(set(map(key_split, graph)))
         ['distance', 'estimate', 'map', 'simulate', 'store']
         """
-        threads = workers or CPU_COUNT
+        from sensi.study.graph import graph_of
+
+        threads = workers or cores()
         wave = next_wave(new_plan(self._study, threads).calls(self._study.methods), 0, threads)
         return graph_of([call for call, _ in wave], "", "0", {})
 
@@ -177,7 +181,7 @@ class Study:
         self,
         out: str | Path,
         *,
-        client: Client | None = None,
+        client: "Client | None" = None,
         workers: int | None = None,
         scheduler: str | None = None,
         tls: str | Path | None = None,

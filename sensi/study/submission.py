@@ -27,7 +27,7 @@ class Submission:
         """state, elapsed and remaining seconds, stages, failed, failures, and the indices so far.
 
         The state is starting, running, complete, failed or cancelled. If tasks are long overdue, `remaining` is None
-        and `stalled` has the seconds since one last ended.
+        and `stalled` has the seconds since one last ended. It is None too while a worker is `compiling`.
         """
         status = self._monitor.status
         if not self.done():

@@ -35,7 +35,7 @@ def test_the_dashboard_follows_a_live_study_on_loopback_only(slow_study, tmp_pat
     with browser_page() as page, launched(tmp_path, "--workers", "2", "--set", f"name={name}", PAUSE="0.5") as process:
         link = re.fullmatch(r"Dashboard: (\S+)\n", process.stderr.readline())[1]
         wait_until(lambda: calls(tmp_path))
-        family = [psutil.Process(process.pid), *psutil.Process(process.pid).children()]
+        family = [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]
         listening = [one.laddr.ip for member in family for one in member.net_connections() if one.status == "LISTEN"]
         assert set(listening) == {"127.0.0.1"}
 

@@ -8,7 +8,6 @@ from concurrent.futures import Future
 from types import SimpleNamespace
 
 import dask
-import psutil
 import pytest
 from distributed import Client, LocalCluster
 
@@ -19,7 +18,7 @@ from sensi.cluster.silence import Silences, silence_seconds
 from sensi.cluster.workers import Workers
 from sensi.study.display import display
 from sensi.study.progress import Progress, Stage
-from tests.study.launching import calls, is_alive, launched, wait_until
+from tests.study.launching import calls, is_alive, launched, wait_until, workers_of
 from tests.study.specs import assert_same_result, grid
 
 LOCAL = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": logging.CRITICAL}
@@ -27,9 +26,8 @@ LOCAL = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs"
 
 def stop_a_worker(folder, expected, **environment):
     with launched(folder, PAUSE="0.1", **environment) as process:
-        workers = lambda: psutil.Process(process.pid).children()  # noqa: E731
-        wait_until(lambda: len(calls(folder)) > 10 and all(one.children() for one in workers()))
-        worker = workers()[0]
+        wait_until(lambda: len(calls(folder)) > 10 and all(one.children() for one in workers_of(process)))
+        worker = workers_of(process)[0]
         family = [worker, *worker.children()]
         worker.send_signal(signal.SIGSTOP)
         try:

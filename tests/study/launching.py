@@ -43,6 +43,11 @@ def is_alive(process):
     return False
 
 
+def workers_of(process):
+    """A command's local workers, which are the children of its forker."""
+    return [one for forker in psutil.Process(process.pid).children() for one in forker.children() if is_alive(one)]
+
+
 def wait_until(condition, seconds=90):
     deadline = time.monotonic() + seconds
     while not condition():

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import sensi
-from sensi.cluster.connect import Placement
+from sensi.cluster.placement import Placement
 from sensi.models.lwr import TrafficModel
 from sensi.store.contents import Outputs
 from sensi.store.files import Store

@@ -18,7 +18,7 @@ import sensi
 from sensi.store import lock
 from sensi.store.chunks import done_rows, read_receipts
 from sensi.store.files import Store
-from tests.study.launching import calls, is_alive, launched, wait_until
+from tests.study.launching import calls, is_alive, launched, wait_until, workers_of
 from tests.study.specs import COMMAND, UNIT, assert_same_result, command, grid, on_a_line
 
 
@@ -26,10 +26,6 @@ def finished_runs(folder, expected):
     store = Store(folder / "study.zarr")
     done = done_rows(read_receipts(store, "blocks"), "fields", store.read_record().runs_per_block, len(expected.runs))
     return [f"{a!r} {b!r}" for a, b in expected.runs[done].to_numpy().tolist()]
-
-
-def workers_of(process):
-    return list(filter(is_alive, psutil.Process(process.pid).children()))
 
 
 def kill_once(folder, expected, seed):

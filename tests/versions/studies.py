@@ -5,7 +5,8 @@ import sys
 from pathlib import Path
 
 import sensi
-from sensi.cluster.connect import Placement, connect
+from sensi.cluster.connect import connect
+from sensi.cluster.placement import Placement
 from tests.needs import ROOT
 from tests.study.specs import grid
 from tests.study.sumo_scenarios import spec_of, write_scenario

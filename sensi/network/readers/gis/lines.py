@@ -5,7 +5,6 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 from scipy.sparse import coo_array, csgraph
-from scipy.spatial import KDTree
 
 from sensi.arrays import Ints
 from sensi.inputs.tables import Sheet
@@ -57,6 +56,8 @@ def line_ends(lines: list[Points]) -> Points:
 
 def _meeting_places(ends: Points, tolerance: float) -> Ints:
     """A number for each end, from 0 in order. Those within the tolerance of each other share one."""
+    from scipy.spatial import KDTree
+
     distinct, which = np.unique(ends, axis=0, return_inverse=True)
     pairs = KDTree(distinct).query_pairs(tolerance, output_type="ndarray").T
     graph = coo_array((np.ones(pairs.shape[1]), pairs), 2 * (len(distinct),))
@@ -65,6 +66,8 @@ def _meeting_places(ends: Points, tolerance: float) -> Ints:
 
 def junctions_at(lines: list[Points], plane: Plane, nodes: pd.DataFrame) -> list[str]:
     """The id of each end's junction: that of a node there, or else j1, j2 and so on, which no zone's number is."""
+    from scipy.spatial import KDTree
+
     places = _meeting_places(ends := plane(line_ends(lines)), plane.tolerance)
     names = np.array([f"j{place + 1}" for place in range(places.max() + 1)], object)
     if len(nodes := nodes.dropna(subset=["x", "y"])):
@@ -88,6 +91,7 @@ def turn_lines(draft: Draft, plane: Plane, nodes: pd.DataFrame) -> None:
     """Let each line run from its tail to its head. A junction lies at its node, or where most of its lines end."""
     roads = draft.roads.loc[list(draft.shapes)]
     ends, ids = plane(line_ends(list(draft.shapes.values()))), roads[["tail", "head"]].to_numpy()
+
     places = _meeting_places(ends, plane.tolerance).reshape(-1, 2)
     as_drawn, turned = (pd.MultiIndex.from_arrays([ids.ravel(), one.ravel()]) for one in (places, places[:, ::-1]))
     votes = as_drawn.append(turned).value_counts()
