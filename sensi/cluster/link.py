@@ -10,7 +10,7 @@ from typing import Any
 
 from distributed import Client
 
-from sensi.cluster.remote import new_client
+from sensi.cluster.remote import close_quietly, new_client
 from sensi.cluster.silence import Stopwatch
 from sensi.errors import ConnectionLostError, StudyError
 
@@ -91,11 +91,6 @@ class Link:
 
     def _close(self) -> None:
         """Without waiting long for a scheduler that may be gone."""
-
-        def close(client: Client) -> None:
-            with suppress(Exception):
-                client.close(timeout=5)
-
-        closing = threading.Thread(target=close, args=(self.client,), daemon=True)
+        closing = threading.Thread(target=close_quietly, args=(self.client,), daemon=True)
         closing.start()
         closing.join(1)

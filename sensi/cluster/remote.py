@@ -6,7 +6,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 import dask
@@ -46,8 +46,14 @@ def connect_to(address: str, keys: Path | None) -> Iterator[Client]:
         try:
             yield client
         finally:
-            with suppress(Exception):  # the scheduler may be gone
-                client.close(timeout=5)
+            close_quietly(client)
+
+
+def close_quietly(client: Client) -> None:
+    try:
+        client.close(timeout=5)
+    except Exception:  # the scheduler may be gone
+        client.status = "closed"  # or Dask would try again when it is collected, and print the error
 
 
 def new_client(

@@ -200,7 +200,7 @@ def _import_afresh(sources: Mapping[str, SourceFile], folder: Path) -> None:
 
 def _forget(files: Mapping[str, SourceFile]) -> None:
     paths = {str(file.path) for file in files.values()}
-    for name, module in list(sys.modules.items()):
+    for name, module in sys.modules.copy().items():
         if name in files or getattr(module, "__dict__", {}).get("__file__") in paths:
             del sys.modules[name]
     for path in paths:  # Python trusts its cache after an edit that keeps the size, within one second

@@ -27,7 +27,7 @@ def own_file(module: ModuleType | None) -> str | None:
 
 def own_modules(folder: Path) -> list[ModuleType]:
     """The user's imported modules below `folder`."""
-    modules = [module for name, module in list(sys.modules.items()) if own_file(module) and module.__name__ == name]
+    modules = [module for name, module in sys.modules.copy().items() if own_file(module) and module.__name__ == name]
     return [module for module in modules if str(module.__file__).startswith(f"{folder}/")]
 
 

@@ -16,6 +16,7 @@ from fsspec.implementations.memory import MemoryFileSystem
 
 import sensi
 from sensi.cluster.cluster import Cluster
+from sensi.cluster.remote import close_quietly
 from sensi.inputs import outages
 from sensi.store.files import Store
 from sensi.study.launch import Launch
@@ -235,3 +236,14 @@ def test_a_write_to_s3_that_gets_no_answer_is_made_again(monkeypatch):
         server.shutdown()
         server.is_over.set()
     assert sorted(path.rpartition("/")[2] for path, count in server.writes.items() if count > 1) == ["c.0", "zarr.json"]
+
+
+def test_a_client_that_fails_to_close_is_not_closed_again(cluster, monkeypatch):
+    async def fail(*_, **__):
+        raise ValueError("IOStream is not idle; cannot convert to SSL")
+
+    with Client(cluster, set_as_default=False) as client, monkeypatch.context() as patch:
+        patch.setattr(client, "_close", fail)
+        close_quietly(client)
+        client.__del__()
+        client.status = "running"
