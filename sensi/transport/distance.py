@@ -12,6 +12,7 @@ from sensi.errors import InputError, did_you_mean
 from sensi.network.network import Network
 from sensi.transport.graph import reduce
 from sensi.transport.problem import Problem, densities, pose
+from sensi.transport.strips import lay_out
 
 if TYPE_CHECKING:
     from sensi.transport.highs import RoadProgram
@@ -38,7 +39,8 @@ class Transport:
             raise InputError(f"There is no solver {solver!r}. {did_you_mean(solver, SOLVERS)}", ("solver",))
         self.solver = solver
         self._problem, (self.reservoir, self.price, self.explanation) = pose(network, reservoir, price)
-        self._graph = reduce(self._problem)
+        strips = lay_out(self._problem)
+        self._graph = strips, *reduce(self._problem, strips)
         by_simplex, self.seconds_per_audit = _estimate_seconds(self._problem)
         # Starting from the last basis saves HiGHS about half its time.
         self.seconds_per_distance = by_simplex if solver == "auto" else 0.45 * self.seconds_per_audit

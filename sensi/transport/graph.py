@@ -1,8 +1,8 @@
 """The graph that the simplex pivots on, and its first spanning tree.
 
 Node 0 is the reservoir, together with every junction that reaches it for free. Links are numbered: the
-roads, then the ways from junctions to the reservoir, then the bundles that each stand for two earlier links
-with the same ends. A link runs from its lower node to its higher. The arcs are the links in no bundle.
+streets, each a road or two twins, then the ways from junctions to the reservoir, then the bundles that each stand for
+two earlier links with the same ends. A link runs from its lower node to its higher. The arcs are the links in no bundle.
 """
 
 from typing import NamedTuple
@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csgraph
 
-from sensi.arrays import Bools, Indices, Ints
+from sensi.arrays import Bools, Floats, Indices, Ints
 from sensi.transport.paths import distances_from, least_in_each, parts_of, undirected
 from sensi.transport.problem import Problem
+from sensi.transport.strips import LANES, Strips, aligned, every_second
 
 # Lengths and masses are whole numbers that sum to this, so pivots are exact and nothing overflows.
 WHOLE = 2**60
@@ -20,8 +21,9 @@ WHOLE = 2**60
 
 class Links(NamedTuple):
     nodes: Indices  # per junction
-    senses: Ints  # per road: 1 if it runs as its link does, else -1
-    halves: Ints  # per road, half a cell's length; then per way to the reservoir, its price
+    senses: Floats  # by lane: 1 if its road runs as its link does, else -1
+    lanes: Indices  # per street, that of its road, or of the second twin
+    halves: Ints  # per street, half a cell's length; then per way to the reservoir, its price
     pairs: Indices  # (bundle, 2): the links in it
     places: Indices  # per link, where its cost curve starts in the table; then the table's size
     unit: float  # the length that 1 stands for
@@ -34,29 +36,35 @@ class Arcs(NamedTuple):
     first_tree: Indices  # per node, the arc to its parent
 
 
-def reduce(problem: Problem) -> tuple[Links, Arcs]:
+def reduce(problem: Problem, strips: Strips) -> tuple[Links, Arcs]:
     is_inner = problem.tolls > 0
     nodes = np.cumsum(is_inner) * is_inner
     gates = np.flatnonzero(is_inner & np.isfinite(problem.tolls))
     cells = np.diff(problem.starts).astype(np.int64)
     unit = ((cells * problem.steps).sum() + problem.tolls[gates].max(initial=0)) / WHOLE
-    halves = np.maximum(1, np.rint(np.concatenate([problem.steps / 2, problem.tolls[gates]]) / unit))
+    roads = np.argsort(strips.lanes)
+    strip = strips.lanes[roads] // LANES
+    streets = roads[(strip >= strips.twinned) | (strip % 2 == 1)]
+    halves = np.maximum(1, np.rint(np.concatenate([problem.steps[streets] / 2, problem.tolls[gates]]) / unit))
 
-    starts, ends = nodes[problem.tails], nodes[problem.heads]
-    tails = np.concatenate([np.minimum(starts, ends), 0 * gates])
-    heads = np.concatenate([np.maximum(starts, ends), nodes[gates]])
-    breakpoints = np.concatenate([cells + 1, np.ones_like(gates)])
+    starts, ends, senses = nodes[problem.tails], nodes[problem.heads], aligned(len(strips.cells), np.float64)
+    senses[strips.lanes] = np.where(starts <= ends, 1, -1)
+    tails = np.concatenate([np.minimum(starts, ends)[streets], 0 * gates])
+    heads = np.concatenate([np.maximum(starts, ends)[streets], nodes[gates]])
+    is_twin = strips.lanes[streets] < strips.twinned * LANES
+    breakpoints = np.concatenate([np.where(is_twin, 2 * cells[streets], cells[streets] + 1), np.ones_like(gates)])
     kept, tails, heads, pairs, breakpoints = _bundle(tails, heads, breakpoints)
     places = np.concatenate([[0], np.cumsum(2 * breakpoints + 4)])
     links = Links(
         nodes.astype(np.uint32),
-        np.where(starts <= ends, 1, -1),
+        senses,
+        strips.lanes[streets],
         halves.astype(np.int64),
         pairs.astype(np.uint32),
         places.astype(np.uint32),
         float(unit),
     )
-    is_way = (kept >= len(cells)) & (kept < len(halves))
+    is_way = (kept >= len(streets)) & (kept < len(halves))
     tree = _first_tree(tails, heads, is_way, int(is_inner.sum()) + 1)
     return links, Arcs(*(array.astype(np.uint32) for array in (kept, tails, heads, tree)))
 
@@ -66,11 +74,8 @@ def _bundle(tails: Ints, heads: Ints, breakpoints: Ints) -> tuple[Ints, Ints, In
     kept = np.lexsort((heads, tails))
     tails, heads, pairs = tails[kept], heads[kept], np.zeros((0, 2), np.int64)
     while True:
-        count = np.arange(len(kept))
         repeats = (np.diff(tails, prepend=-1) == 0) & (np.diff(heads, prepend=-1) == 0) & (tails != heads)
-        rank = count - np.maximum.accumulate(np.where(repeats, 0, count))
-        seconds = np.flatnonzero(rank % 2)
-        if not len(seconds):
+        if not len(seconds := every_second(repeats)):
             return kept, tails, heads, pairs, breakpoints
         new = np.column_stack([kept[seconds - 1], kept[seconds]])
         kept[seconds - 1] = len(breakpoints) + np.arange(len(new))

@@ -1,46 +1,40 @@
 """The kernel that solves pairs of fields by the network simplex, and bounds each answer."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from sensi.arrays import Floats, Ints
 from sensi.jit import lean_inline, lean_kernel
-from sensi.transport.certificate import bounds
+from sensi.transport.certificate import Answer, bounds, new_answer
 from sensi.transport.curves import Curves, draw_curves, new_curves, share_out
 from sensi.transport.graph import WHOLE, Arcs, Links
 from sensi.transport.pivots import Scratch, Tree, load, new_tree, optimise, plant
 from sensi.transport.problem import Problem
+from sensi.transport.strips import LANES, Strips, aligned
+from sensi.transport.sums import accumulate, are_equal
 
 # Far more than any problem has needed. A solve that is cut short fails its certificate.
 MAX_SWEEPS = 100_000
 
 
-class Answer(NamedTuple):
-    """A solution in the network's own terms, as the certificate takes it."""
-
-    flows: Floats
-    potentials: Floats
-    surplus: Floats
-
-
-def solve(problem: Problem, links: Links, arcs: Arcs, a: Floats, b: Floats, rows_a: Ints, rows_b: Ints) -> Floats:
+def solve(problem: Problem, strips: Strips, links: Links, arcs: Arcs, a: Floats, b: Floats, rows_a: Ints, rows_b: Ints) -> Floats:
     """Lower bounds, upper bounds and L1 distances, each (pair, time). The bounds are NaN where unsolved."""
     results = np.zeros((3, len(rows_a), a.shape[1]))
-    answer = Answer(np.zeros(len(problem.steps)), *np.zeros((2, len(problem.tolls))))
+    sums, answer = aligned(strips.rows[-1] * LANES, np.float64), new_answer(problem, strips)
     # Writable and read-only arrays would each compile a kernel of their own.
     a, b = a.view(), b.view()
     a.flags.writeable = b.flags.writeable = False
-    curves, (tree, scratch) = new_curves(problem, links), new_tree(arcs)
-    _solve(problem, links, arcs, curves, tree, scratch, answer, a, b, rows_a, rows_b, MAX_SWEEPS, results)
+    curves, (tree, scratch) = new_curves(links, strips), new_tree(arcs)
+    _solve(problem, strips, links, arcs, sums, curves, tree, scratch, answer, a, b, rows_a, rows_b, MAX_SWEEPS, results)
     return results
 
 
 @lean_kernel
 def _solve(
     problem: Problem,
+    strips: Strips,
     links: Links,
     arcs: Arcs,
+    sums: Floats,
     curves: Curves,
     tree: Tree,
     scratch: Scratch,
@@ -65,38 +59,26 @@ def _solve(
         plant(arcs, tree, scratch)
         for time in range(fields_a.shape[1]):
             a, b = fields_a[rows_a[pair], time], fields_b[rows_b[pair], time]
-            l1 = _l1(problem, a, b)
+            l1 = 0.0 if are_equal(a, b) else accumulate(strips, a, b, sums)
             lower = upper = 0.0 if l1 == 0 else np.nan
             if 1e-280 < l1 < 1e280:
                 unit = l1 / WHOLE
-                draw_curves(problem, links, curves, a, b, 1 / unit, tree.supplies)
+                draw_curves(problem, strips, links, curves, sums, 1 / unit, tree.supplies)
                 load(arcs, links.places, curves.table, tree)
                 optimise(arcs, curves.table, tree, scratch, max_sweeps)
-                _read_answer(links, arcs, curves, tree, unit, answer)
-                lower, upper = bounds(problem, a, b, answer.flows, answer.potentials, 2 * unit, answer.surplus)
+                _read_answer(strips, links, arcs, curves, tree, unit, answer)
+                lower, upper = bounds(problem, strips, sums, answer, 2 * unit)
             results[0, pair, time], results[1, pair, time], results[2, pair, time] = lower, upper, l1
 
 
 @lean_inline
-def _l1(problem: Problem, a: Floats, b: Floats) -> float:
-    """The sum of |a - b| * cell length, in vehicles."""
-    total = 0.0
-    for road in range(len(problem.steps)):
-        on_road = 0.0
-        for cell in range(problem.starts[road], problem.starts[road + 1]):
-            on_road += abs(a[cell] - b[cell])
-        total += on_road * problem.steps[road]
-    return total
-
-
-@lean_inline
-def _read_answer(links: Links, arcs: Arcs, curves: Curves, tree: Tree, unit: float, answer: Answer) -> None:
+def _read_answer(strips: Strips, links: Links, arcs: Arcs, curves: Curves, tree: Tree, unit: float, answer: Answer) -> None:
     """Turn the tree's whole numbers into each road's flow in vehicles, and each junction's potential as a length."""
     for arc in range(len(arcs.links)):
         curves.flows[arcs.links[arc]] = tree.flows[arc]
         curves.drops[arcs.links[arc]] = tree.potentials[arcs.tails[arc]] - tree.potentials[arcs.heads[arc]]
-    share_out(links, curves)
-    for road in range(len(answer.flows)):
-        answer.flows[road] = links.senses[road] * curves.flows[road] * unit
+    share_out(strips, links, curves)
+    for lane in range(len(answer.flows)):
+        answer.flows[lane] = links.senses[lane] * curves.shares[lane] * unit
     for junction in range(len(answer.potentials)):
         answer.potentials[junction] = tree.potentials[links.nodes[junction]] * links.unit
