@@ -27,7 +27,7 @@ def main():
     distances = timing["kernel_seconds"] / WORKERS  # with the simulations, which are a thousandth of it
     print(
         f"{timing['computed_pairs']:,} pairs at one time, size 3: {one.seconds:.0f} s, which is "
-        f"{one.seconds / distances:.2f} times the {distances:.0f} s of its distances (under 2)\n"
+        f"{one.seconds / distances:.2f} times the {distances:.0f} s of its distances\n"
         f"  client and scheduler {one.client_bytes / 1e6:.0f} MB, a worker {one.worker_bytes / 1e6:.0f} MB\n"
         f"  {one.against_forecast()}"
     )

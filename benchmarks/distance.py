@@ -17,7 +17,7 @@ from scipy.sparse import csgraph, csr_array
 from sensi.network.network import Network
 from sensi.network.read import read_network
 from sensi.traffic.model import LwrModel
-from sensi.transport.distance import Transport
+from sensi.transport.distance import Transport, wasserstein
 from tests.needs import SHARED
 
 # pylmcf's cost-scaling, capacity-scaling and link-cut solvers are several times slower than its simplex here.
@@ -33,7 +33,7 @@ def simulate(network, spec, times, runs):
     return LwrModel(spec, network, times, ranges, Path()).simulate(runs)[0]
 
 
-def grid_fields(network, seed, times=TIMES):
+def grid_fields(network, seed, times=TIMES, spacing=1.0):
     """(2, time, cell): a seeded start, under two diagrams and two sets of turning shares."""
     rng = np.random.default_rng(seed)
     roads = np.array_split(rng.permutation(network.roads.index), 4)
@@ -43,7 +43,7 @@ def grid_fields(network, seed, times=TIMES):
         "turning": [{"junctions": "all", "bias": "$bias"}],
     }
     runs = [{"sigma": rng.uniform(0.2, 0.4), "bias": rng.uniform(-0.1, 0.1)} for _ in range(2)]
-    return simulate(network, spec, np.arange(1.0, times + 1), runs)
+    return simulate(network, spec, spacing * np.arange(1, times + 1), runs)
 
 
 def city_fields(network, seed, times=TIMES):
@@ -127,9 +127,9 @@ def by_pylmcf(graph, a, b, *, rule, is_warm, limit):
     return np.array(costs), seconds
 
 
-def best_of_pylmcf(graph, a, b):
-    best = (None, np.inf, "")
-    for is_warm in (True, False):
+def best_of_pylmcf(graph, a, b, *, limit=np.inf, only_warm=False):
+    best = (None, limit, "")
+    for is_warm in (True,) if only_warm else (True, False):
         for rule in PIVOT_RULES:
             costs, seconds = by_pylmcf(graph, a, b, rule=rule, is_warm=is_warm, limit=best[1])
             if seconds < best[1]:
@@ -171,14 +171,25 @@ def by_linprog(graph, a, b):
     return *min((timed(solve, presolve) for presolve in (True, False)), key=lambda run: run[1]), "linprog"
 
 
-def compare(work, ours, peer, target):
+def compare(work, ours, peer):
     (costs, seconds), (peer_costs, peer_seconds, name) = ours, peer
     np.testing.assert_allclose(costs, peer_costs, rtol=1e-6)
     print(
         f"{work:32}{seconds / len(costs) * 1e3:9.3f}{peer_seconds / len(costs) * 1e3:10.1f}"
-        f"{peer_seconds / seconds:9,.1f}{target:>8}  {name}",
+        f"{peer_seconds / seconds:9,.1f}  {name}",
         flush=True,
     )
+
+
+def through_the_public_function():
+    """With its checks of the fields. The first call on a network also prepares it."""
+    network = Network.manhattan(8)
+    wasserstein(Network.manhattan(2, 1), np.arange(8), np.ones(8))  # loads the kernel
+    for spacing in (1.0, 0.1):
+        a, b = grid_fields(network, seed=0, times=40, spacing=spacing)
+        peer = best_of_pylmcf(CellGraph(network), a, b)
+        compare(f"size 8, public, {spacing:g} apart", timed(wasserstein, network, a, b, least=1.0), peer)
+        compare("  on a new network", timed(wasserstein, Network.manhattan(8), a, b), peer)
 
 
 def main():
@@ -187,18 +198,19 @@ def main():
         cases.append(("Anaheim", read_network(ANAHEIM, length_unit="ft", time_unit="min"), city_fields, TIMES))
     else:
         print(f"Anaheim is left out: there is no {ANAHEIM}.")
-    print(f"{'ms per distance':32}{'Sensi':>9}{'peer':>10}{'ratio':>9}{'target':>8}")
+    print(f"{'ms per distance':32}{'Sensi':>9}{'peer':>10}{'ratio':>9}")
+    through_the_public_function()
     for name, network, fields, count in cases:
         graph, transport = CellGraph(network), Transport(network)
         for kind, a, b in workloads(network, fields, count):
             work, ours = f"{name}, {kind}", by_sensi(transport, a, b)
             flat = [side.reshape(-1, side.shape[-1]) for side in (a, b)]
-            compare(work, ours, best_of_pylmcf(graph, *flat), 20 if kind == "consecutive" else 10)
+            compare(work, ours, best_of_pylmcf(graph, *flat))
             if name == "size 7" and kind == "consecutive":
-                compare(work, ours, by_pot(graph, *flat, cancel=False), 2000)
-                compare(work, ours, by_pot(graph, *flat, cancel=True), "")
+                compare(work, ours, by_pot(graph, *flat, cancel=False))
+                compare(work, ours, by_pot(graph, *flat, cancel=True))
                 highs = by_sensi(Transport(network, "highs"), a, b)
-                compare(f"{work}, highs", highs, by_linprog(graph, *flat), 30)
+                compare(f"{work}, highs", highs, by_linprog(graph, *flat))
 
 
 if __name__ == "__main__":

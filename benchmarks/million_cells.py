@@ -29,8 +29,8 @@ def measure(size, cells, fields):
     status = Path("/proc/self/status")
     peak = int(re.search(r"VmHWM:\s*(\d+)", status.read_text())[1]) * 1024 if status.exists() else np.nan
     return (
-        f"size {size}, {cells} cells a road: {fields.shape[-1]:,} cells in {seconds:.2f} s (target 60), "
-        f"peak memory {peak / 1e9:.2f} GB (target 2), duality gap {solved.largest_gap:.0e}"
+        f"size {size}, {cells} cells a road: {fields.shape[-1]:,} cells in {seconds:.2f} s, "
+        f"peak memory {peak / 1e9:.2f} GB, duality gap {solved.largest_gap:.0e}"
     )
 
 

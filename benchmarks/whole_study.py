@@ -1,22 +1,20 @@
-"""A whole Sobol' study on the grid of size 7, beside SALib, NumPy and POT on the same two cores.
+"""A whole Sobol' study on the grid of size 7, beside SALib, NumPy and pylmcf on the same two cores.
 
 The peer does the same runs and pairs, but only for the first rows of the sample; its time is scaled up to all rows.
-Its processes, cost matrix and estimators are free of charge, while Sensi pays for its whole command.
+It pays only for the processor time of its simulations and of pylmcf's `solve`, with the settings that are quickest
+on each row, while Sensi pays for its whole command.
 """
 
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
-import ot
 from SALib.sample import sobol
-from scipy.sparse import csgraph, csr_array
 
 import sensi
-from benchmarks.distance import CellGraph
+from benchmarks.distance import CellGraph, best_of_pylmcf
 from benchmarks.measure import GRID_STUDY, grid_study, measure, warm_up
 from tests.traffic.transcription import transcribe
 
@@ -37,27 +35,14 @@ def simulate(sigma, flux, bias):
     )
 
 
-@cache
-def shared_work():
-    graph, cells = CellGraph(NETWORK), len(NETWORK.cell_lengths)
-    costs = csgraph.dijkstra(csr_array((graph.costs, (graph.tails, graph.heads))))[:cells, :cells]
-    return costs, simulate(0.3, 0.25, 0.0)
-
-
-def by_pot(a, b, costs):
-    """POT is several times quicker if given only the mass that has to move."""
-    change = (a - b) / a.sum()
-    leaving, arriving = change[change > 0], -change[change < 0]
-    arriving *= leaving.sum() / arriving.sum()
-    return ot.emd2(leaving, arriving, costs[np.ix_(change > 0, change < 0)], numItermax=10**8)
-
-
 def one_row(row):
-    costs, nominal = shared_work()
-    started = time.perf_counter()
-    fields = [*(simulate(*run) for run in row), nominal]
-    distances = [[by_pot(a, b, costs) for a, b in zip(fields[i], fields[j], strict=True)] for i, j in PAIRS]
-    return np.array(distances), time.perf_counter() - started
+    nominal = simulate(0.3, 0.25, 0.0)
+    started = time.process_time()
+    fields = np.array([*(simulate(*run) for run in row), nominal])
+    simulating = time.process_time() - started
+    a, b = fields[np.transpose(PAIRS)].reshape(2, -1, fields.shape[-1])
+    costs, solving, _ = best_of_pylmcf(CellGraph(NETWORK), a, b)
+    return costs.reshape(len(PAIRS), -1) / (nominal[0] @ NETWORK.cell_lengths), simulating + solving
 
 
 def main():
@@ -80,9 +65,9 @@ def main():
         np.testing.assert_allclose(found, expected, rtol=1e-8, atol=1e-13)
     peer = sum(seconds) / 2 * SAMPLES / PEER_SAMPLES
     print(
-        f"a Sobol' study of {SAMPLES:,} samples, size 7, 20 times: {peer / ours.seconds:.0f} times SALib + NumPy + POT "
-        f"(target 300)\n  {ours.seconds:.1f} s against {peer:,.0f} s, scaled from its first {PEER_SAMPLES} samples, "
-        f"whose runs and distances agree\n  {ours.against_forecast()}"
+        f"a Sobol' study of {SAMPLES:,} samples, size 7, 20 times: {peer / ours.seconds:.0f} times "
+        f"SALib + NumPy + pylmcf\n  {ours.seconds:.1f} s against {peer:,.0f} s, scaled from its first {PEER_SAMPLES} "
+        f"samples, whose runs and distances agree\n  {ours.against_forecast()}"
     )
 
 

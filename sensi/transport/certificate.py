@@ -70,7 +70,8 @@ def _along_roads(strips: Strips, strip: int, sums: Floats, answer: Answer, least
     and whatever they can't is spread over the whole road.
     """
     cells, half, zero = read(strips.cells, strip), read(strips.steps, strip) * 0.5, every(0.0)
-    flow, drop, last = where(cells > 0.0, read(answer.flows, strip), 0.0), read(answer.drops, strip), strips.rows[strip + 1] - 1
+    flow, drop = where(cells > 0.0, read(answer.flows, strip), 0.0), read(answer.drops, strip)
+    last = strips.rows[strip + 1] - 1
     noise, left, tally = abs(flow) * 1e-15 + least, cells, (zero, zero, zero, zero, zero)
     for row in range(strips.rows[strip], last):
         left = left - 1.0

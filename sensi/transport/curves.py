@@ -16,7 +16,7 @@ from sensi.transport.problem import Problem
 from sensi.transport.strips import LANES, Strips, aligned
 
 ENDLESS = 2**62
-_BEYOND = ENDLESS // 2  # any breakpoint, and yet two of them can be added
+_BEYOND = ENDLESS // 2  # above any breakpoint, and yet two of them can be added
 
 
 class Curves(NamedTuple):

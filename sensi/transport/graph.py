@@ -2,7 +2,8 @@
 
 Node 0 is the reservoir, together with every junction that reaches it for free. Links are numbered: the
 streets, each a road or two twins, then the ways from junctions to the reservoir, then the bundles that each stand for
-two earlier links with the same ends. A link runs from its lower node to its higher. The arcs are the links in no bundle.
+two earlier links with the same ends. A link runs from its lower node to its higher. The arcs are the links in no
+bundle.
 """
 
 from typing import NamedTuple

@@ -57,7 +57,9 @@ def _define(function: Any, result: Any, arguments: tuple[Any, ...], build: Calla
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     array, row = signature.args[:2]
-    data = builder.bitcast(context.make_array(array)(context, builder, values[0]).data, _OF[array.dtype].llvm.as_pointer())
+    data = builder.bitcast(
+        context.make_array(array)(context, builder, values[0]).data, _OF[array.dtype].llvm.as_pointer()
+    )
     return builder.gep(data, [context.cast(builder, values[1], row, types.intp)])
 
 

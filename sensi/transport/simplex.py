@@ -16,7 +16,9 @@ from sensi.transport.sums import accumulate, are_equal
 MAX_SWEEPS = 100_000
 
 
-def solve(problem: Problem, strips: Strips, links: Links, arcs: Arcs, a: Floats, b: Floats, rows_a: Ints, rows_b: Ints) -> Floats:
+def solve(
+    problem: Problem, strips: Strips, links: Links, arcs: Arcs, a: Floats, b: Floats, rows_a: Ints, rows_b: Ints
+) -> Floats:
     """Lower bounds, upper bounds and L1 distances, each (pair, time). The bounds are NaN where unsolved."""
     results = np.zeros((3, len(rows_a), a.shape[1]))
     sums, answer = aligned(strips.rows[-1] * LANES, np.float64), new_answer(problem, strips)
@@ -72,7 +74,9 @@ def _solve(
 
 
 @lean_inline
-def _read_answer(strips: Strips, links: Links, arcs: Arcs, curves: Curves, tree: Tree, unit: float, answer: Answer) -> None:
+def _read_answer(
+    strips: Strips, links: Links, arcs: Arcs, curves: Curves, tree: Tree, unit: float, answer: Answer
+) -> None:
     """Turn the tree's whole numbers into each road's flow in vehicles, and each junction's potential as a length."""
     for arc in range(len(arcs.links)):
         curves.flows[arcs.links[arc]] = tree.flows[arc]

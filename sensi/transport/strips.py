@@ -29,7 +29,8 @@ class Strips(NamedTuple):
 def lay_out(problem: Problem) -> Strips:
     """Roads with about as many cells share a strip, which leaves few slots empty."""
     cells = np.diff(problem.starts).astype(np.int64)
-    keys = np.array([np.maximum(problem.tails, problem.heads), np.minimum(problem.tails, problem.heads), problem.steps, cells])
+    junctions = np.sort([problem.tails, problem.heads], axis=0)
+    keys = np.array([*junctions[::-1], problem.steps, cells])
     order = np.lexsort(keys)
     seconds = every_second(np.append(False, (np.diff(keys[:, order]) == 0).all(axis=0)))
     singles = np.delete(order, np.append(seconds - 1, seconds))
@@ -58,5 +59,5 @@ def every_second(repeats: NDArray[np.bool_]) -> Ints:
 
 def aligned(size: int, dtype: type) -> NDArray[Any]:
     """Zeros of eight bytes each, whose rows don't straddle cache lines."""
-    memory = np.zeros(size + LANES, dtype)
+    memory: NDArray[Any] = np.zeros(size + LANES, dtype)
     return memory[-memory.ctypes.data // 8 % LANES :][:size]

@@ -3,17 +3,28 @@ import numpy as np
 import pytest
 
 from sensi.network.network import Network
-from sensi.transport import certificate, simplex
+from sensi.transport import certificate, simplex, sums
 from sensi.transport.distance import Transport
 from sensi.transport.problem import pose
+from sensi.transport.strips import LANES, lay_out
 from tests.transport.cases import by_pot, line, random_field, random_network
 
 FIRST = np.array([0])
 
 
 @numba.njit
-def bounds(problem, a, b, flows, potentials, noise):
-    return certificate.bounds(problem, a, b, flows, potentials, noise, np.empty(len(potentials)))
+def bounds_of_fields(problem, strips, a, b, answer, noise):
+    running = np.zeros(strips.rows[-1] * LANES)
+    sums.accumulate(strips, a, b, running)
+    return certificate.bounds(problem, strips, running, answer, noise)
+
+
+def bounds(problem, a, b, flows, potentials, noise, strips=None):
+    strips = strips or lay_out(problem)
+    answer = certificate.new_answer(problem, strips)
+    answer.flows[:] = 1e9  # which stays in the lanes that have no road
+    answer.flows[strips.lanes], answer.potentials[:] = flows, potentials
+    return bounds_of_fields(problem, strips, a, b, answer, noise)
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -24,11 +35,12 @@ def test_any_flows_and_potentials_bound_the_distance(seed):
     a, b = random_field(rng, network), random_field(rng, network)
     b[0] = 2.0
     exact = by_pot(network, a, b, reservoir.kind)
+    strips = lay_out(problem)
     for _ in range(200):
         flow, potential, noise = network.cell_lengths.mean() * 10 ** rng.uniform(-3, 2, 3)
         flows = flow * rng.normal(size=len(network.roads))
         potentials = potential * rng.normal(size=len(network.junctions))
-        lower, upper = bounds(problem, a, b, flows, potentials, noise)
+        lower, upper = bounds(problem, a, b, flows, potentials, noise, strips)
         assert lower <= exact * (1 + 1e-12)
         assert upper >= exact * (1 - 1e-12)
 
@@ -52,11 +64,11 @@ def stop_early(transport, monkeypatch):
 
 
 def misstate_a_length(transport, monkeypatch):
-    transport._graph[0].halves[::2] *= 2
+    transport._graph[1].halves[::2] *= 2
 
 
 def reverse_a_road(transport, monkeypatch):
-    transport._graph[0].senses[5] *= -1
+    transport._graph[1].senses[5] *= -1
 
 
 @pytest.mark.parametrize("fault", [stop_early, misstate_a_length, reverse_a_road])

@@ -51,6 +51,26 @@ def test_the_solvers_agree_on_larger_grids(size, cells, occupied):
     np.testing.assert_allclose(solved.cost[0], list(map(transport.audit, a[0], b[0])), rtol=1e-10)
 
 
+@pytest.mark.parametrize("longest", [2, 9, 17, 70])
+def test_twins_and_lone_roads_of_every_size_share_strips(longest):
+    rng = np.random.default_rng(longest)
+    tails, heads = rng.integers(14, size=(2, 30))
+    roads = np.array([tails, heads, rng.integers(1, 4, 30), rng.integers(1, longest + 1, 30)])
+    network = network_of(*np.hstack([roads, roads[[1, 0, 2, 3], :19], roads[:, :5]]))
+    a, b = rng.random((2, 1, 3, network.cell_starts[-1]))
+    transport = Transport(network)
+    solved = transport.between(a, b, FIRST, FIRST)
+    assert solved.fallbacks == 0
+    np.testing.assert_allclose(solved.cost[0], list(map(transport.audit, a[0], b[0])), rtol=1e-10)
+
+
+def test_fields_that_differ_in_any_one_cell_are_not_taken_for_equal():
+    network, fields = network_of([0], [1], [19.0], [19], entry=[True]), np.ones(19)
+    np.testing.assert_allclose(wasserstein(network, fields + np.eye(19), fields), np.arange(19) + 0.5, rtol=1e-14)
+    with pytest.raises(StudyError, match="infinity"), np.errstate(invalid="ignore"):
+        Transport(network).between(*np.full((2, 1, 1, 19), np.inf), FIRST, FIRST)
+
+
 @both_solvers
 @pytest.mark.parametrize("seed", range(20))
 def test_metric_axioms(solver, seed):
