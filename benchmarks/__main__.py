@@ -12,6 +12,7 @@ NAMES = [
     "whole_study",
     "efficiency",
     "start_up",
+    "forecast",
     "networks",
     "million_cells",
     "many_runs",

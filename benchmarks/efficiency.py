@@ -13,9 +13,9 @@ def main():
     print(
         f"{timing['computed_runs']:,.0f} runs and {timing['computed_pairs']:,.0f} pairs at 20 times, size 7: "
         f"{two.seconds:.0f} s on two workers, {one.seconds:.0f} s on one\n"
-        f"  two workers are {one.seconds / two.seconds:.2f} times one (target 1.7)\n"
-        f"  kernels take {timing['kernel_seconds'] / (2 * timing['seconds']):.0%} of the workers' time after start-up "
-        f"(target 80 %), and {timing['kernel_seconds'] / (2 * two.seconds):.0%} of two cores over the whole command\n"
+        f"  two workers are {one.seconds / two.seconds:.2f} times one\n"
+        f"  kernels take {timing['kernel_seconds'] / (2 * timing['seconds']):.0%} of the workers' time after start-up, "
+        f"and {timing['kernel_seconds'] / (2 * two.seconds):.0%} of two cores over the whole command\n"
         f"  {two.against_forecast()}"
     )
 

@@ -41,7 +41,7 @@ def main():
             f"{one.files:,} files, {one.disk / 1e9:.2f} GB\n  {one.against_forecast()}"
         )
     print(
-        f"time grows {large.seconds / small.seconds:.1f} times (at most 11), "
+        f"time grows {large.seconds / small.seconds:.1f} times, "
         f"the client's memory {large.client_bytes / small.client_bytes:.2f} times, "
         f"a worker's {large.worker_bytes / small.worker_bytes:.2f} times\n"
         f"a task costs the client and the scheduler {1000 * coordinator_seconds_per_task():.1f} ms"

@@ -45,6 +45,7 @@ class Measured(NamedTuple):
     files: int
     disk: int
     forecast: object
+    said: list  # each line of the progress, with the seconds after which it came
 
     def against_forecast(self):
         return (
@@ -69,7 +70,7 @@ def measure(spec, folder, workers=2, source=ROOT):
     if isinstance(spec, dict):
         (folder / "study.yaml").write_text(json.dumps(spec))
         spec = folder / "study.yaml"
-    store, client, worker = folder / "study.zarr", 0, 0
+    store, client, worker, said = folder / "study.zarr", 0, 0, []
     command = [sys.executable, "-m", "sensi", "run", spec, "--out", store, "--workers", str(workers), "--no-report"]
     started = time.perf_counter()
     options = sensi_from(source)
@@ -80,12 +81,14 @@ def measure(spec, folder, workers=2, source=ROOT):
                 worker = max([worker, *map(peak_bytes, process.children(recursive=True))])
             with suppress(psutil.TimeoutExpired):
                 process.wait(0.25)
+            lines = (folder / "log.txt").read_text().split("\n")[len(said) : -1]
+            said += [(time.perf_counter() - started, line) for line in lines]
     seconds = time.perf_counter() - started
     if process.returncode:
         sys.exit((folder / "log.txt").read_text())
     sizes = [path.stat().st_size for path in store.rglob("*") if path.is_file()]
     forecast = sensi.Study.from_file(spec).check(workers)
-    return Measured(sensi.open_result(store), seconds, client, worker, len(sizes), sum(sizes), forecast)
+    return Measured(sensi.open_result(store), seconds, client, worker, len(sizes), sum(sizes), forecast, said)
 
 
 def measure_in_scratch(spec, workers=2, source=ROOT):

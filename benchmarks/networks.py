@@ -18,7 +18,7 @@ def main():
     parsed = time.perf_counter()
     assert len(network.roads) == max(rows)
     print(
-        f"{network}: {loaded - started:.1f} s with imports (target 5), {peak:.2f} GB (target 1); "
+        f"{network}: {loaded - started:.1f} s with imports, {peak:.2f} GB; "
         f"{(loaded - started) / (parsed - loaded):.0f} times as long as pandas takes to parse the files"
     )
 

@@ -20,7 +20,7 @@ def main():
     fields = 8 * (1 + 5 * SAMPLES) * 20 * 1680
     print(
         f"{fields / 1e9:.2f} GB of fields: keeping all writes {much / fields:.1%} of that in {slow:.1f} s, "
-        f"and keeping none {little / fields:.1%} (under 25 %) in {quick:.1f} s"
+        f"and keeping none {little / fields:.1%} in {quick:.1f} s"
     )
 
 

@@ -13,15 +13,15 @@ CITY = grid_study(
 
 
 def main():
-    for title, spec, limit in (
-        ("the quickstart", ROOT / "studies/quickstart.yaml", 5),
-        ("40,400 roads at 20 times", CITY, 30),
+    for title, spec in (
+        ("the quickstart", ROOT / "studies/quickstart.yaml"),
+        ("40,400 roads at 20 times", CITY),
     ):
         with tempfile.TemporaryDirectory() as folder:
             run, started = measure(spec, folder), time.perf_counter()
             size = sensi.write_report(run.result, f"{folder}/report.html").stat().st_size
         print(
-            f"{title}: {size / 1e6:.1f} MB (target {limit}), {size / run.disk:.1%} of its store, "
+            f"{title}: {size / 1e6:.1f} MB, {size / run.disk:.1%} of its store, "
             f"in {time.perf_counter() - started:.1f} s"
         )
 

@@ -88,6 +88,7 @@ class Model(ABC):
     follows_the_cells = False  # whether it can be given the same network in other cells
     own_outputs: tuple[str, ...] = ()  # those that the spec names, which every run must have
     seconds_per_run: float
+    is_timed_by_user = False  # otherwise `seconds_per_run` is for the machine on which Sensi's costs were measured
     batch: int = 1
     time_step: float | None = None
     timeout: float | None = None  # enforced by running in a process of its own
@@ -164,6 +165,7 @@ class OwnModel(Model):
         self._warm_up, self.gives_traffic = setting.warm_up, bool(setting.measures)
         self.network, self.times, self.own_outputs = setting.network, setting.times, spec.outputs
         self.seconds_per_run = spec.seconds_per_run or usual_seconds
+        self.is_timed_by_user = spec.seconds_per_run is not None
         self.identity = spec.model_dump(mode="json", exclude=_NOT_OF_THE_IDENTITY)
         self.version = spec.version
 

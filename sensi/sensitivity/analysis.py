@@ -126,6 +126,10 @@ def estimate(method: str, sample: Sample, evidence: Evidence, analysis: Analysis
     )
 
 
+def estimate_seconds(method: str, sample: Sample, times: int, analysis: Analysis) -> float:
+    return _parts(method)[0].seconds(sample, times, analysis.resamples)
+
+
 def _parts(text: str) -> tuple[Method, str]:
     name, colon, target = text.partition(":")
     if name not in METHODS:

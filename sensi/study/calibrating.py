@@ -16,6 +16,7 @@ from sensi.sensitivity.designs.fitted import FEWEST_MEMBERS, Calibration
 from sensi.sensitivity.designs.seeded import with_seeds
 from sensi.store.chunks import failures_in, read_receipts
 from sensi.store.rounds import discard_rounds, end_round, read_ensemble, round_store
+from sensi.study.durations import durations, side_by_side
 from sensi.study.failures import failure_message
 from sensi.study.launch import Launch
 from sensi.study.measurements.criteria import root_mean_square
@@ -52,6 +53,9 @@ def calibrated(launch: Launch, study: Prepared, design: Calibration) -> Prepared
     for number in range(len(misfits) + 1, design.rounds + 1):
         later = (design.rounds - number) * size + len(study.sample.runs)
         launch.progress.others = (number - 1) * size, later, len(study.pairs)
+        took = durations(study)
+        estimating = side_by_side(took.methods, launch.progress.threads)
+        launch.progress.later_seconds = (design.rounds - number + 1) * took.round + estimating
         modelled, is_usable = _round(launch, study, ensemble, number)
         modelled, again = np.split(modelled[:, is_fitted], [design.samples])
         is_usable, readings = is_usable[: design.samples], measured
@@ -67,7 +71,7 @@ def calibrated(launch: Launch, study: Prepared, design: Calibration) -> Prepared
         launch.say(
             f"Round {number} of {design.rounds}: the readings are missed by {amount(misfits[-1])} times their errors."
         )
-        launch.progress.others = number * size, 0, 0
+        launch.progress.others, launch.progress.later_seconds = (number * size, 0, 0), 0.0
     discard_rounds(store)
     scores = ensemble.scores
     centre = codes_at(ndtr(scores.mean(axis=0, keepdims=True)), factors)[0]

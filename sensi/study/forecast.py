@@ -8,15 +8,17 @@ from sensi.models.base import shape_of
 from sensi.store.chunks import KEPT_TOGETHER
 from sensi.store.files import Store
 from sensi.study.calls import WAVE_BYTES
+from sensi.study.durations import durations, side_by_side
+from sensi.study.pace import slowness
 from sensi.study.plan import Plan
 from sensi.study.prepare import Prepared
 from sensi.study.recording import job_for
-from sensi.study.sizes import audits_for, chunk_sizes, held_blocks, pair_seconds, run_seconds
+from sensi.study.sizes import audits_for, chunk_sizes, held_blocks
 from sensi.study.tasks.maps import MAPPED_RUNS, mapped_at_once
 from sensi.wording import counted, duration, paragraph, size
 
-_START_SECONDS, _ROUND_SECONDS = 6.0, 0.7
-_ON_A_USUAL_WORKER = 1.9  # times as long as the kernels' estimates, which are for a fast core of an idle machine
+_START_SECONDS = 2.5, 6e-5  # of the command, and for each road, which is read, sent and stored
+_PLANNING_SECONDS = 1e-6  # of the client, for each pair
 _WORKER_BYTES = 3.5e8
 _FEW_PAIRS = 5  # for each run; with more, as when all are compared, fields wait in memory
 _WORTH_A_WARNING = 0.25  # of the runs
@@ -24,7 +26,7 @@ _WORTH_A_WARNING = 0.25  # of the runs
 
 @dataclass(frozen=True)
 class Forecast:
-    """The size of a study, and estimates of what it takes on `workers` cores of a recent machine."""
+    """The size of a study, and estimates of what it takes on `workers` cores like this machine's."""
 
     runs: int
     pairs: int
@@ -54,7 +56,7 @@ def forecast(studies: Sequence[Prepared], workers: int) -> Forecast:
     """For a study and its repeats."""
     first, *_ = parts = [_forecast_one(study, workers) for study in studies]
     totals = {name: sum(getattr(part, name) for part in parts) for name in ("runs", "pairs", "seconds", "disk")}
-    totals["seconds"] += _START_SECONDS
+    totals["seconds"] += slowness() * (_START_SECONDS[0] + _START_SECONDS[1] * len(studies[0].network.roads))
     return replace(first, **totals, memory_per_worker=max(part.memory_per_worker for part in parts))
 
 
@@ -74,8 +76,11 @@ def _forecast_one(study: Prepared, workers: int) -> Forecast:
         again += max(0, min(runs, MAPPED_RUNS) - kept)
     rounds = getattr(study.design, "rounds", 0)
     fitting = rounds * study.runs_per_round
-    work = (runs + again + fitting) * run_seconds(study) + pairs * pair_seconds(study)
-    work += audits_for(study, pairs) * study.transport.seconds_per_audit
+    took, busy = durations(study), min(workers, math.ceil(runs / block))
+    seconds = (runs + again + fitting) * took.run / busy + pairs * took.pair / workers + rounds * took.round
+    audits = [slowness() * study.transport.seconds_per_audit] * audits_for(study, pairs)
+    seconds += side_by_side(audits, workers) + side_by_side(took.methods, workers)
+    seconds += slowness() * pairs * _PLANNING_SECONDS
 
     per_run = sum(math.prod(shape_of(one)) for name, one in study.model.arrays.items() if name not in KEPT_TOGETHER)
     tables = 8 * runs * (per_run + 2 * len(study.factors) + 4) + 8 * pairs * (times * len(study.metrics) + 5)
@@ -93,7 +98,7 @@ def _forecast_one(study: Prepared, workers: int) -> Forecast:
         cells=len(study.network.cell_lengths),
         time_step=study.model.time_step,
         workers=workers,
-        seconds=_ON_A_USUAL_WORKER * work / workers + rounds * _ROUND_SECONDS,
+        seconds=seconds,
         memory_per_worker=_WORKER_BYTES + fields + 2 * tables + 5000 * roads,
         disk=math.ceil(kept / block) * min(kept, block) * study.run_bytes + tables + per_road + 5e4,
         warnings=(*(doubt.text for doubt in study.model.doubts), *[warning] * (again > _WORTH_A_WARNING * runs)),

@@ -10,8 +10,8 @@ from typing import Any
 from sensi.sensitivity.analysis import Estimate
 from sensi.study.calls import TaskKey
 from sensi.study.display import Display
+from sensi.study.durations import durations, side_by_side
 from sensi.study.plan import Plan
-from sensi.study.sizes import pair_seconds, run_seconds
 from sensi.study.stored import ranking_of
 from sensi.study.tasks.job import Report
 
@@ -37,11 +37,14 @@ class Progress:
     def __init__(self, name: str) -> None:
         self.threads, self.failures = 1, dict[int, str]()
         self.others = 0, 0, 0  # beside a plan: the runs of earlier rounds, and the runs and pairs that are to come
+        self.later_seconds = 0.0  # beside a plan too: what is to come and is neither a run nor a pair
+        self._estimating: dict[int, float] = {}  # the seconds of each method that hasn't ended
         self._name, self._started = name, time.monotonic()
         self._stages, self._spent = dict[str, Stage](), Counter[str]()
         self._samples: int | None = None
         self._indices: dict[str, Any] | None = None
         self._next_preview, self._last_ended = math.inf, self._started
+        self._last_stored = self._started
         self._last_compiling = -math.inf
 
     def begin(self, plan: Plan, methods: int) -> str | None:
@@ -51,10 +54,12 @@ class Progress:
         is_news = old_runs > 0 and not (self._stages and self._stages["simulate"].total == runs + sum(self.others[:2]))
         self._samples, self._next_preview = study.samples, time.monotonic() + _FIRST_PREVIEW_SECONDS
         (earlier, later, later_pairs), record, self._last_ended = self.others, plan.job.record, time.monotonic()
-        each = self._stages["simulate"].seconds_each if earlier and self._stages else run_seconds(study)
+        took = durations(study)
+        each = self._stages["simulate"].seconds_each if earlier and self._stages else took.run
+        self._estimating, self._last_stored = dict(enumerate(took.methods[:methods])), self._last_ended
         self._stages = {
             "simulate": Stage("runs", earlier + runs + later, earlier + old_runs, each, record.runs_per_block),
-            "distance": Stage("pairs", pairs + later_pairs, old_pairs, pair_seconds(study), record.pairs_per_tile),
+            "distance": Stage("pairs", pairs + later_pairs, old_pairs, took.pair, record.pairs_per_tile),
             "estimate": Stage("methods", len(study.methods), len(study.methods) - methods),
         }
         return f"Reusing {old_runs:,} of {runs:,} runs and {old_pairs:,} of {pairs:,} pairs." if is_news else None
@@ -64,7 +69,7 @@ class Progress:
         self._spent["tasks"] += 1
         self._last_ended = time.monotonic()
         if isinstance(result, Report):
-            stage = self._stages[result.stage]
+            stage, self._last_stored = self._stages[result.stage], self._last_ended
             stage.done = min(stage.total, stage.done + result.finished)
             computed, seconds = result.timing.get(f"computed_{stage.unit}"), result.timing.get("task_seconds", 0.0)
             if computed and not self._has_compiled_within(seconds):
@@ -79,6 +84,7 @@ class Progress:
                 self._show_indices(estimate)
         elif key.name == "estimate" and result is not None:
             self._stages["estimate"].done += 1
+            self._estimating.pop(key.number, None)
             if key.number == 0:
                 self._show_indices(result)
 
@@ -122,15 +128,17 @@ class Progress:
 
     def _stalled(self) -> float | None:
         """Seconds since a task last ended, once that is so long that no forecast holds."""
-        longest = max(
-            (min(one.each_task, one.total - one.done) * one.seconds_each for one in self._stages.values()), default=0
-        )
+        tasks = [min(one.each_task, one.total - one.done) * one.seconds_each for one in self._stages.values()]
+        longest = max(tasks, default=0) or max(self._estimating.values(), default=0)
         seconds = time.monotonic() - self._last_ended
         return seconds if longest and seconds > max(_OVERDUE_SECONDS, 2 * longest) else None
 
     def _remaining(self) -> float:
-        """Without estimating, which has no forecast."""
-        return sum((one.total - one.done) * one.seconds_each for one in self._stages.values()) / self.threads
+        work = sum((one.total - one.done) * one.seconds_each for one in self._stages.values()) / self.threads
+        estimating = side_by_side(list(self._estimating.values()), self.threads)
+        if not work:  # so the methods are under way
+            estimating = max(estimating / 10, estimating - (time.monotonic() - self._last_stored))
+        return work + estimating + self.later_seconds
 
     def _show_indices(self, estimate: Estimate) -> None:
         ranking = ranking_of(estimate.overall).dropna().head(_SHOWN_FACTORS)

@@ -143,6 +143,12 @@ class Method:
         """The (n, 2) pairs of runs that it needs, beyond each run with the nominal one."""
         return []
 
+    def seconds(self, sample: Sample, times: int, resamples: int) -> float:
+        """About how long it takes on one core. This fits those that resample, and the others are quick."""
+        inputs, drawn = len(sample.groups), len(self.replicates(sample)) * resamples * self.converges
+        inputs += inputs * (inputs - 1) // 4 * getattr(sample.design, "second_order", False)
+        return 0.01 + inputs * (1e-3 + 1e-4 * times) + drawn * (2e-8 + inputs * (6e-9 + 3e-10 * times))
+
     def estimate(self, case: Case) -> Findings:
         raise NotImplementedError
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sensi.arrays import Floats
+from sensi.sensitivity.designs.base import Sample
 from sensi.sensitivity.methods.base import Case
 from sensi.sensitivity.methods.given_data import Input
 from sensi.sensitivity.methods.matrix import AllPairs
@@ -15,6 +16,11 @@ _NUMBERS_AT_ONCE = 1 << 22
 class DistanceCorrelation(AllPairs):
     statistics = ("dCor",)
     leading = "dCor"
+    seconds_per_value = 4.5e-9, 2e-10
+
+    def seconds(self, sample: Sample, times: int, resamples: int) -> float:
+        """Each time's matrix is centred once for all inputs."""
+        return super().seconds(sample, times, resamples) + 3e-8 * times * len(self.replicates(sample)) ** 2
 
     def score(self, costs: Iterator[Floats], inputs: list[Input]) -> Floats:
         count = len(inputs[0].codes)

@@ -23,6 +23,7 @@ class Delta(GivenData):
     leading = "delta"
     allows_groups = False
     largest_subsample = 500
+    seconds_per_value = 2e-7, 1.6e-7
 
     def fewest_replicates(self, sample: Sample) -> int:
         return 32

@@ -55,6 +55,7 @@ class GivenData(Method):
     designs: ClassVar[tuple[str, ...]] = ("latin", "table", "rbd_fast", "sobol", "calibration", "posterior")
     statistics: ClassVar[tuple[str, ...]]
     largest_subsample: ClassVar[int] = 1000
+    seconds_per_value: ClassVar[tuple[float, float]] = 7e-8, 3e-8  # of an input in a row; and for each time
     converges = False
 
     def replicates(self, sample: Sample) -> Ints:
@@ -62,6 +63,16 @@ class GivenData(Method):
 
     def fewest_replicates(self, sample: Sample) -> int:
         return 16
+
+    def seconds(self, sample: Sample, times: int, resamples: int) -> float:
+        once, each_time = self.seconds_per_value
+        inputs, rows = len(sample.input_groups), len(self.replicates(sample))
+        values = (inputs + _DUMMIES) * self.values_in(rows)
+        values += 2 * _SPLITS * inputs * self.values_in(min(rows // 2, self.largest_subsample))
+        return 0.01 + inputs * (3e-3 + 4e-4 * times) + values * (once + each_time * times)
+
+    def values_in(self, rows: int) -> int:
+        return rows
 
     def scorer(self, case: Case) -> Scorer:
         raise NotImplementedError

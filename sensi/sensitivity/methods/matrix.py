@@ -29,6 +29,9 @@ class AllPairs(GivenData):
     def pairs(self, sample: Sample) -> list[Ints]:
         return [all_pairs(sample.draws())]
 
+    def values_in(self, rows: int) -> int:
+        return rows**2
+
     def score(self, costs: Iterator[Floats], inputs: list[Input]) -> Floats:
         """(time, input) indices, from each time's square matrix of costs."""
         raise NotImplementedError

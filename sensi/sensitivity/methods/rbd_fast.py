@@ -16,6 +16,7 @@ class RbdFastIndices(GivenData):
     leading = "S1"
     allows_groups = False
     converges = True
+    seconds_per_value = 8e-7, 3.5e-8
 
     def fewest_replicates(self, sample: Sample) -> int:
         return max(16, 6 * _harmonics(sample))

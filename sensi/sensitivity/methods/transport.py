@@ -18,6 +18,7 @@ class TransportIndex(AllPairs):
     statistics = ("OT",)
     leading = "OT"
     allows_groups = False
+    seconds_per_value = 0.0, 3.3e-8
 
     def score(self, costs: Iterator[Floats], inputs: list[Input]) -> Floats:
         from sensi.sensitivity.methods.coupling import coupling_cost
