@@ -9,6 +9,7 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 _IMPORTED = ("sensi.study.tasks.preload",)  # on Linux; any other module is imported when a task needs it
@@ -21,13 +22,13 @@ class Forker:
     """It begins to import at once, and forks when it is told where the scheduler is."""
 
     def __init__(self) -> None:
-        path = os.pathsep.join(entry or "." for entry in sys.path)
+        self.surroundings = _surroundings()
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-m", "sensi.cluster.local_worker", *_IMPORTED],
             stdin=subprocess.PIPE,
             stdout=_STANDARD_ERROR,  # what a model prints is no result
             bufsize=0,
-            env=_ONE_THREAD | dict(os.environ) | {"PYTHONPATH": path},
+            env=self.surroundings[0],
             start_new_session=True,  # Ctrl-C is the client's to handle
         )
 
@@ -49,8 +50,14 @@ class Forker:
             self.process.communicate()
 
 
+def _surroundings() -> tuple[dict[str, str], Path]:
+    path = os.pathsep.join(entry or "." for entry in sys.path)
+    return _ONE_THREAD | dict(os.environ) | {"PYTHONPATH": path}, Path.cwd()
+
+
 def new_forker() -> Forker:
-    return _early.pop() if _early else Forker()
+    """Not an early one if a model has since changed what workers inherit, such as sys.path."""
+    return _early.pop() if _early and _early[-1].surroundings == _surroundings() else Forker()
 
 
 @contextmanager

@@ -88,6 +88,23 @@ def test_workers_come_back_after_their_forker_is_killed(slow_study, run, tmp_pat
     assert_same_result(sensi.open_result(tmp_path / "study.zarr"), run(slow_study, "undisturbed.zarr"))
 
 
+@pytest.mark.parametrize("change", ["pass", "sys.path.append('lib')", "os.environ['LOAD'] = '1'", "os.chdir('..')"])
+def test_an_early_forker_serves_unless_a_model_changes_what_workers_inherit(tmp_path, change):
+    script = f"""
+import os, sys
+from sensi.cluster import forker
+with forker.head_start():
+    [early] = forker._early
+    import sensi.cluster.connect
+    sensi.Study.from_dict({grid()!r})
+    {change}
+    (chosen := forker.new_forker()).stop()
+print(chosen is early, early.process.poll() is not None)
+"""
+    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
+    assert done.stdout == f"{change == 'pass'} True\n", done.stderr
+
+
 COMPILING = """
 import os, pathlib, time
 import numpy as np
