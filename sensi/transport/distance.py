@@ -89,7 +89,7 @@ def _estimate_seconds(problem: Problem) -> tuple[float, float]:
     cells, roads, junctions = int(problem.starts[-1]), len(problem.steps), len(problem.tolls)
     # Free junctions cut the tree into branches, and a pivot's cycle is as long as they are deep.
     branch = junctions / max(1, int((problem.tolls == 0).sum()))
-    by_simplex = 2e-8 * cells + 6e-8 * roads + 3.5e-9 * cells / roads * junctions * branch**0.6
+    by_simplex = 2e-6 + 5e-9 * cells + 4e-8 * roads + 2.8e-9 * cells / roads * junctions * branch**0.6
     by_simplex *= 1 + min(roads / 20_000, 1.0)  # large networks wait for memory
     return by_simplex, 1.3e-3 + 2e-6 * cells + 6e-6 * junctions**1.25 * branch**0.25
 
