@@ -57,7 +57,7 @@ def take(array: Floats, row: int) -> Vector:
 
 
 @lean_inline
-def _receive_strip(
+def receive_strip(
     strip: int, dt: float, wiring: Wiring, marks: Marks, diagrams: CellDiagrams, controls: Controls, state: State
 ) -> None:
     for road in range(np.int64(wiring.road_strips[strip]), np.int64(wiring.road_strips[strip + 1])):
@@ -68,7 +68,7 @@ def _receive_strip(
 
 
 @lean_inline
-def _drive_strip(
+def drive_strip(
     strip: int,
     dt: float,
     wiring: Wiring,
@@ -161,7 +161,7 @@ def advance(
             read_counts(step, steps, wiring, diagrams, controls, turns, detectors, state, traffic)
         if steps.output[step] >= 0 or step == stop:
             for strip in range(strips):
-                _receive_strip(strip, 0.0, wiring, marks, diagrams, controls, state)
+                receive_strip(strip, 0.0, wiring, marks, diagrams, controls, state)
         if steps.output[step] >= 0:
             observe(steps.output[step], wiring, diagrams, state, fields, outputs)
         if step == stop:
@@ -174,7 +174,7 @@ def advance(
             for row in range(max(0, (front - strips + 1) // 2), min(count, front // 2 + 1)):
                 strip, time, dt = front - 2 * row, steps.starts[step + row], steps.lengths[step + row]
                 if strip < strips:
-                    _receive_strip(strip, dt, wiring, marks, diagrams, controls, state)
+                    receive_strip(strip, dt, wiring, marks, diagrams, controls, state)
                     if turns is not None:
                         give_way(marks.yielding_strips[strip], marks.yielding_strips[strip + 1], marks, turns)
                     if steps.queue_weight[step + row] > 0:
@@ -188,7 +188,7 @@ def advance(
                     )
                     add(tallies.entered, row, entered)
                     add(tallies.queued, row, queued)
-                    add(tallies.left, row, _drive_strip(strip - 1, dt, wiring, marks, diagrams, controls, turns, state))
+                    add(tallies.left, row, drive_strip(strip - 1, dt, wiring, marks, diagrams, controls, turns, state))
         for row in range(count):
             account(state.totals, tallies, row, steps.lengths[step + row])
         step += count

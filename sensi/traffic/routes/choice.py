@@ -144,10 +144,10 @@ def _find_times_to_go(destination: int, graph: Graph, last_road: Floats, first: 
     while True:
         fall = broadcast(0.0)
         for place in range(np.int64(graph.order_sizes[destination])):
-            road = graph.order[destination, np.uint64(place)]
-            new = old = load(choices.time_to_go, road)
-            for turn in range(np.int64(graph.first_option[road]), np.int64(graph.last_option[road])):
-                new = min(new, _by_way_of(turn, graph, first, choices))
+            turn = graph.order[destination, np.uint64(place)]
+            road = graph.turn_from[turn]
+            old = load(choices.time_to_go, road)
+            new = min(old, _by_way_of(np.int64(turn), graph, first, choices))
             store(choices.time_to_go, road, new)
             fall = max(fall, old - new)
         if not is_any_above_zero(fall):
@@ -260,7 +260,8 @@ def choose(
     for is_old in range(1 if news else 0, -1, -1):
         first = (2 * np.int64(is_informed) + is_old) * options
         _find_times_to_go(destination, graph, last_road, first, choices)
-        for fork in range(graph.first_option.size):
+        # A lone option's share changes only when a road closes or opens.
+        for fork in graph.forks[: graph.forks.size if news or time == 0 else graph.branching]:
             begin, stop = np.int64(graph.first_option[fork]), np.int64(graph.last_option[fork])
             if stop == begin + 1:
                 store(choices.share, kind * options + begin, _is_a_way(_by_way_of(begin, graph, first, choices)))

@@ -10,7 +10,7 @@ from sensi.jit import lean_inline, lean_kernel
 from sensi.traffic import quantities
 from sensi.traffic.godunov import scheme
 from sensi.traffic.godunov.counts import count_queues, is_read, read_counts
-from sensi.traffic.godunov.kernel import Tallies, account, observe, take
+from sensi.traffic.godunov.kernel import Tallies, account, drive_strip, observe, receive_strip, take
 from sensi.traffic.godunov.packed import CellDiagrams, Controls, Detectors, Lights, Marks, State, Steps, Turns, Wiring
 from sensi.traffic.godunov.scheme import add
 from sensi.traffic.godunov.vector import Vector, broadcast, is_any_above_zero, load, store, zero_below
@@ -35,7 +35,7 @@ def _drop_traces(vehicles: Floats) -> Vector:
 def _count_trips(step: int, dt: float, roads: int, state: State, mix: Mix, curves: Curves, tallies: Tallies) -> None:
     """Extend the curves by a step, and tally all who left the network in it."""
     arrived, given_up = take(state.inflow, roads + ARRIVED), take(state.inflow, roads + GIVEN_UP)
-    store(tallies.left, 0, take(state.inflow, roads) + arrived + given_up)
+    store(tallies.left, 0, load(tallies.left, 0) + arrived + given_up)
     store(curves.begun, step + 1, load(curves.begun, step) + load(mix.flows, mixing.SETTING_OUT) * dt)
     store(curves.refused, step + 1, load(curves.refused, step) + load(mix.flows, mixing.WITH_NO_WAY) * dt)
     store(curves.completed, step + 1, load(curves.completed, step) + arrived)
@@ -73,7 +73,7 @@ def advance(
     a network that has emptied needs no more work. At each output time it fills `fields`, `outputs` and
     `traffic`, each (run, time, ...). Cutting the steps into more calls changes no bit of the result.
     """
-    roads, entries = wiring.cell_length.size, wiring.entries.size
+    roads, entries, strips = wiring.cell_length.size, wiring.entries.size, wiring.road_strips.size - 1
     is_starting, is_over = True, False
     for step in range(first, stop):
         time, dt = steps.starts[step], steps.lengths[step]
@@ -83,10 +83,8 @@ def advance(
             _count_trips(step, dt, roads, state, mix, curves, tallies)
             account(state.totals, tallies, 0, dt)
             continue
-        for road in range(roads):
-            scheme.receive(
-                road, wiring, controls, state, scheme.diagram_of(diagrams, road, dt, marks.special[road]), dt
-            )
+        for strip in range(strips):
+            receive_strip(strip, dt, wiring, marks, diagrams, controls, state)
         if steps.output[step] >= 0:
             observe(steps.output[step], wiring, diagrams, state, fields, outputs)
         if steps.queue_weight[step] > 0:
@@ -123,13 +121,15 @@ def advance(
             )
             mixing.take_back_turns(wiring, graph, drivers, mix)
             news = choice.has_news(roads, drivers, choices)
+            found = 0
             for kind in range(graph.destination.size):
                 choice.choose(kind, graph, diagrams, drivers, choices, time, is_regular, news)
                 if news:
                     mixing.requeue(kind, wiring, graph, choices, state, mix)
+                found = mixing.find_turns(kind, found, is_starting, wiring, graph, choices, mix)
             if is_regular:
                 choices.clock[0] = time
-            mixing.list_items(is_starting, wiring, graph, drivers, choices, mix)
+            mixing.list_items(found, wiring, graph, drivers, choices, mix)
         if is_choice[step] > 0 or is_any_above_zero(changed):
             mixing.set_rates(wiring, graph, drivers, choices, controls, mix)
         mixing.take_in(count, wiring, graph, controls, state, mix)
@@ -144,16 +144,8 @@ def advance(
             is_starting = is_any_above_zero(entered + queued + load(mix.flows, mixing.WITH_NO_WAY))
         for road in range(roads):
             add(mix.decided, road, load(state.undecided, road))
-            scheme.drive(
-                road,
-                wiring,
-                marks,
-                controls,
-                turns,
-                state,
-                scheme.diagram_of(diagrams, road, dt, marks.special[road]),
-                dt,
-            )
+        for strip in range(strips):
+            add(tallies.left, 0, drive_strip(strip, dt, wiring, marks, diagrams, controls, turns, state))
         _count_trips(step, dt, roads, state, mix, curves, tallies)
         account(state.totals, tallies, 0, dt)
         if (step + 1) % _STEPS_BETWEEN_DROPS == 0:

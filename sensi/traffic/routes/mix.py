@@ -163,7 +163,7 @@ def requeue(kind: int, wiring: Wiring, graph: Graph, choices: Choices, state: St
 @lean_inline
 def take_back_turns(wiring: Wiring, graph: Graph, drivers: Drivers, mix: Mix) -> None:
     """Before a new choice. Traffic with no destination keeps its turn, unless that is closed."""
-    classes = mix.found_stops.size
+    roads, classes = wiring.cell_length.size, mix.found_stops.size
     for turn in range(wiring.turn_to.size):
         first, stop = np.int64(mix.item_starts[turn]), np.int64(mix.item_stops[turn])
         staying = 1.0 - load(mix.gone, turn)
@@ -175,6 +175,11 @@ def take_back_turns(wiring: Wiring, graph: Graph, drivers: Drivers, mix: Mix) ->
         for item in range(first, stop):
             row = mix.item_from[np.uint64(item)]
             store(mix.pending, row, load(mix.pending, row) + load(mix.item_vehicles, item) * staying)
+    for road in range(roads):
+        for kind in range(graph.destination.size):
+            vehicles = zero_below(load(mix.pending, road * classes + kind), TRACE)
+            store(mix.pending, road * classes + kind, vehicles)
+            mix.is_reached[np.uint64(kind * roads + road)] = is_any_above_zero(vehicles)
 
 
 @lean_inline
@@ -187,18 +192,19 @@ def _giving_up(road: int, graph: Graph, choices: Choices, row: int) -> Vector:
 
 
 @lean_inline
-def _find_turns(
+def find_turns(
     kind: int, count: int, is_starting: bool, wiring: Wiring, graph: Graph, choices: Choices, mix: Mix
 ) -> int:
-    """Add to `mix.found` the turns that a class can come to take, from where it is or starts. Returns the new count."""
-    roads, classes, row = wiring.cell_length.size, mix.found_stops.size, kind * graph.option_to.size
-    destination, size = graph.destination[kind], 0
+    """Add to `mix.found` the turns that a class can come to take, from where it is or starts. Returns the new count.
+
+    Call it right after the class has chosen, while its shares are in the cache. `is_starting` is false once no more
+    trips will leave an origin.
+    """
+    roads, row = wiring.cell_length.size, kind * graph.option_to.size
+    destination, size, is_reached = graph.destination[kind], 0, mix.is_reached[kind * roads :]
     for road in range(roads):
-        vehicles = zero_below(load(mix.pending, road * classes + kind), TRACE)
-        store(mix.pending, road * classes + kind, vehicles)
-        choices.is_end[road], mix.is_reached[road] = False, is_any_above_zero(vehicles)
-        mix.stack[size] = road
-        size += mix.is_reached[road]
+        choices.is_end[road], mix.stack[np.uint64(size)] = False, road
+        size += is_reached[road]
     for origin in range(graph.first_option.size - roads):
         mix.stack[size] = roads + origin
         size += is_starting and graph.has_trips[destination, origin]
@@ -206,40 +212,37 @@ def _find_turns(
         choices.is_end[graph.end_roads[place]] = True
     while size:
         size -= 1
-        fork = int(mix.stack[size])
+        fork = mix.stack[np.uint64(size)]
         if fork < roads and choices.is_end[fork]:
             mix.found[count] = graph.arriving[fork]
             count += 1
             continue
         for option in range(np.int64(graph.first_option[fork]), np.int64(graph.last_option[fork])):
-            if is_any_above_zero(load(choices.share, row + option)):
-                mix.found[count], target = option, graph.option_to[option]
-                count += fork < roads
-                mix.stack[size] = target
-                size += not mix.is_reached[target]
-                mix.is_reached[target] = True
+            # With no branch, as the processor can't foresee which are taken.
+            is_taken, target = is_any_above_zero(load(choices.share, row + option)), graph.option_to[np.uint64(option)]
+            mix.found[np.uint64(count)], mix.stack[np.uint64(size)] = option, target
+            count += is_taken & (fork < roads)
+            size += is_taken & ~is_reached[target]
+            is_reached[target] |= is_taken
         if fork < roads and graph.giving_up[fork] != NONE and is_any_above_zero(_giving_up(fork, graph, choices, row)):
             mix.found[count] = graph.giving_up[fork]
             count += 1
+    mix.found_stops[kind] = count
     return count
 
 
 @lean_inline
-def list_items(is_starting: bool, wiring: Wiring, graph: Graph, drivers: Drivers, choices: Choices, mix: Mix) -> None:
-    """Make an empty item for each class and turn that any run may need until the next choice.
+def list_items(count: int, wiring: Wiring, graph: Graph, drivers: Drivers, choices: Choices, mix: Mix) -> None:
+    """Make an empty item for each of the `count` turns that were found, and for each turn of any other traffic.
 
-    `is_starting` is false once no more trips will leave an origin.
     Most classes use few turns. An item that only other runs need stays 0 in this one, and changes no sum.
     """
-    turns, classes, count = wiring.turn_to.size, mix.found_stops.size, 0
-    for kind in range(classes):
-        if kind < graph.destination.size:
-            count = _find_turns(kind, count, is_starting, wiring, graph, choices, mix)
-        else:
-            for turn in range(turns):
-                mix.found[count + turn] = turn
-            count += turns
-        mix.found_stops[kind] = count
+    turns, classes = wiring.turn_to.size, mix.found_stops.size
+    if classes > graph.destination.size:
+        for turn in range(turns):
+            mix.found[count + turn] = turn
+        count += turns
+        mix.found_stops[classes - 1] = count
     for turn in range(turns):
         mix.item_stops[turn] = 0
     for place in range(count):
@@ -252,20 +255,24 @@ def list_items(is_starting: bool, wiring: Wiring, graph: Graph, drivers: Drivers
             mix.item_stops[turn] = mix.item_starts[turn]
     place = 0
     for kind in range(classes):
-        row = kind * graph.option_to.size
         while place < mix.found_stops[kind]:
-            turn = int(mix.found[place])
-            item, road = np.int64(mix.item_stops[turn]), np.int64(graph.turn_from[turn])
+            turn = mix.found[np.uint64(place)]
+            item, road = mix.item_stops[turn], graph.turn_from[turn]
             mix.item_stops[turn], place = item + 1, place + 1
             mix.item_turn[item] = turn
-            mix.item_from[item] = road * classes + kind
+            mix.item_from[item] = np.int64(road) * classes + kind
             mix.item_into[item] = np.int64(wiring.turn_to[turn]) * classes + kind
-            vehicles = broadcast(0.0)
-            if kind == graph.destination.size:
-                share, vehicles = load(drivers.other_share, turn), load(mix.kept, turn)
-            elif turn < graph.last_option[road]:
-                share = load(choices.share, row + turn)
-            else:
-                share = broadcast(1.0) if turn == graph.arriving[road] else _giving_up(road, graph, choices, row)
-            store(mix.item_share, item, share)
-            store(mix.item_vehicles, item, vehicles)
+    # In the items' order, as these are the large arrays.
+    for item in range(count):
+        turn = mix.item_turn[item]
+        road = graph.turn_from[turn]
+        kind = int(np.int64(mix.item_from[item]) - np.int64(road) * classes)
+        row, vehicles = kind * graph.option_to.size, broadcast(0.0)
+        if kind == graph.destination.size:
+            share, vehicles = load(drivers.other_share, turn), load(mix.kept, turn)
+        elif turn < graph.last_option[road]:
+            share = load(choices.share, row + np.int64(turn))
+        else:
+            share = broadcast(1.0) if turn == graph.arriving[road] else _giving_up(road, graph, choices, row)
+        store(mix.item_share, item, share)
+        store(mix.item_vehicles, item, vehicles)

@@ -27,6 +27,8 @@ class Graph(NamedTuple):
     has_closures: bool
     first_option: Indices  # per fork: the roads, and then the origins
     last_option: Indices  # per fork, exclusive. A road's made-up turns come after it.
+    forks: Indices  # those with several options first
+    branching: int  # how many of those there are
     option_to: Indices
     turn_from: Indices
     loop_time: Floats  # per option: the least in which it leads back to its junction
@@ -35,7 +37,7 @@ class Graph(NamedTuple):
     giving_up: Indices  # per road: its turn to GIVEN_UP, or NONE
     end_starts: Indices  # per destination: where its roads are in `end_roads`
     end_roads: Indices
-    order: Indices  # (destination, road): the roads that lead to it, nearest first at free speed
+    order: Indices  # (destination, turn): the turns that lead to it, into the nearest roads first at free speed
     order_sizes: Indices
     has_trips: Bools  # (destination, origin)
     destination: Indices  # per class that has one
@@ -106,7 +108,10 @@ class Mix(NamedTuple):
     found: Indices  # the turn of each item, class by class
     found_stops: Indices  # per class
     stack: Indices
-    is_reached: Bools
+    is_reached: Bools  # per class and road
+
+
+BY_ITEM = ("item_turn", "item_from", "item_into", "item_share", "item_vehicles", "found")  # of `Mix`
 
 
 class Curves(NamedTuple):
@@ -145,4 +150,4 @@ def blank_mix(runs: int, graph: Graph, places: int, classes: int) -> Mix:
     indices |= dict.fromkeys(("item_turn", "item_from", "item_into", "found"), items)
     arrays: dict[str, Any] = {name: blank(runs, size) for name, size in floats.items()}
     arrays |= {name: _per_vector(runs, size, np.uint32) for name, size in indices.items()}
-    return Mix(**arrays, is_reached=_per_vector(runs, roads, bool))
+    return Mix(**arrays, is_reached=_per_vector(runs, classes * roads, bool))

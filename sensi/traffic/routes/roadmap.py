@@ -35,11 +35,14 @@ class Roadmap:
         loops = _loop_times(network, 2 * WIDTH * scenario.routing.spread.high)[numbering.roads]
         loop_time = np.append(loops, [np.inf] * (place.size - roads))[np.concatenate([turn_to, start_road])]
 
-        order = np.zeros((len(plan.destinations), roads), np.uint32)
-        sizes = np.zeros(len(plan.destinations), np.int64)
+        order = np.zeros((len(plan.destinations), len(network.turns)), np.uint32)
+        sizes, crossing = np.zeros(len(plan.destinations), np.int64), crossing_times(network)
         for index, (own, times) in enumerate(zip(plan.destinations, plan.times_to_go(), strict=True)):
+            ahead = (times + crossing)[network.turn_to]
             times[own] = np.inf  # trips end there, and choose nothing
-            sizes[index], order[index] = np.isfinite(times).sum(), place[np.argsort(times, kind="stable")]
+            ahead[np.isinf(times[network.turn_from])] = np.inf
+            sizes[index] = np.isfinite(ahead).sum()
+            order[index] = numbering.place_of_turn[np.argsort(ahead, kind="stable")]
         has_trips = np.zeros((len(plan.destinations), len(origins)), bool)
         has_trips[plan.pairs[:, 1], plan.pairs[:, 0]] = True
 
@@ -52,9 +55,11 @@ class Roadmap:
             turns[numbering.turn_from[turn_to == roads + made_up]] = np.flatnonzero(turn_to == roads + made_up)
             return turns
 
+        options = np.append(real_turns, list(map(len, origins)))
         arrays = {
             "first_option": np.concatenate([turn_starts[:-1], origin_starts[:-1]]),
             "last_option": np.concatenate([turn_starts[:-1] + real_turns, origin_starts[1:]]),
+            "forks": np.argsort(options < 2, kind="stable"),
             "option_to": np.concatenate([turn_to, start_road]),
             "turn_from": numbering.turn_from,
             "arriving": turn_into(ARRIVED),
@@ -74,6 +79,7 @@ class Roadmap:
         self.graph = Graph(
             **{name: array.astype(np.uint32) for name, array in arrays.items()},
             has_closures=bool(scenario.closures),
+            branching=int((options > 1).sum()),
             loop_time=loop_time,
             toll=np.where(
                 np.isin(range(turn_to.size), numbering.place_of_turn[network.is_reserved]), RESERVED_TIME, 0.0
