@@ -14,6 +14,7 @@ from sensi.inputs.clock import Period, Start
 from sensi.network.network import Network
 from sensi.traffic.godunov.clock import ROUNDING, Clock, choose_step
 from sensi.traffic.godunov.packed import DELAY, TIME_SPENT, VECTOR_WIDTH, Steps
+from sensi.traffic.godunov.prefixes import Prefixes
 from sensi.traffic.measures.counted import CountedMeasures
 from sensi.traffic.measures.curves import CurvePlan
 from sensi.traffic.measures.read import Measure
@@ -36,6 +37,8 @@ _CELLS_AT_ONCE = 60_000  # over all the runs that are set up together
 _MOST_RUNS_AT_ONCE = 32
 _CURVE_BYTES_AT_ONCE = 1 << 27
 _PAUSE_SECONDS = 5e-4  # of a batch, to set the kernel's arrays for an event
+_ROADS_PER_PAIR = 25  # that an origin adds to the ways to a destination
+_MOST_SHARED = 0.9  # of a run's cost: its set-up never is
 _DELAY_ROUNDING = 1e-11  # of the time spent: delay is the difference of two such sums
 
 
@@ -106,14 +109,20 @@ class LwrModel:
         )
         vectors = min(vectors, _CURVE_BYTES_AT_ONCE // (VECTOR_WIDTH * self._curves.bytes_per_run + 1))
         self.batch = min(max(vectors, 1) * VECTOR_WIDTH, _MOST_RUNS_AT_ONCE)
-        self.seconds_per_run = self._estimate_seconds()
+        onset = min((scenario.onsets.get(name, 0.0) for name in ranges), default=0.0)
+        self.seconds_per_run = self._estimate_seconds(min(onset / (self._times[-1] or 1.0), _MOST_SHARED))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_steps"} | {"_numbering": None}
+        cached = ("_steps", "_prefixes")
+        return {name: value for name, value in vars(self).items() if name not in cached} | {"_numbering": None}
 
     @cached_property
     def _steps(self) -> Steps:
         return self._clock.steps()
+
+    @cached_property
+    def _prefixes(self) -> Prefixes:
+        return Prefixes(self._scenario.onsets, self._steps.starts)
 
     def simulate(
         self,
@@ -147,7 +156,7 @@ class LwrModel:
             ]
             simulation = self.simulation(batch, diagrams)
             curves = simulation.detect(self._curves)
-            found = simulation.run(steps, *own)
+            found = simulation.run(steps, *own, prefixes=self._prefixes)
             if self._measures:
                 values = self._counted.values(self._curves, self._scenario, batch, diagrams.free_speed, curves, own[2])
                 own[1][..., -len(self._measures) :] = values
@@ -252,22 +261,28 @@ class LwrModel:
         plan = self.plan
         return len(plan.network.turns) * len(plan.destinations) * len(plan.kinds_of_driver) if plan else 0
 
-    def _estimate_seconds(self) -> float:
+    def _estimate_seconds(self, shared: float) -> float:
+        """`shared` is the part of the period that all runs have in common."""
         network = self._scenario.network
         cells = network.cell_lengths.size
         per_step = 0.25e-9 * cells + 0.5e-9 * len(network.turns) + 2e-9 * len(network.roads)
         per_step *= 1 + min(len(network.roads) / 10_000, 2.0)  # large networks wait for memory
         routes = self._estimate_routes(self.plan, per_step) if self.plan else 0.0
+        junctions = self._scenario.junctions
+        per_step += 4e-9 * np.union1d(junctions.signalled_roads(), np.flatnonzero(junctions.is_by_turn)).size
         is_timed = any(None in closure.times() for closure in self._scenario.closures)  # then few runs share a vector
         routes += (routes + self._clock.count * per_step) * bool(self.plan and is_timed)
         per_step += len(self._scenario.fixed_times) * _PAUSE_SECONDS / self.batch / max(self._clock.count, 1)
-        return routes + self._clock.count * per_step + 2e-9 * cells * (self._times.size + 10) + 3e-5
+        stepping = (routes + self._clock.count * per_step) * (1 - shared)
+        return stepping + 2e-9 * cells * (self._times.size + 10) + 3e-5
 
     def _estimate_routes(self, plan: TripPlan, plain_step: float) -> float:
-        """What trips add to a run. Fitted to 13 real networks of 26 to 11,000 roads, each to within 1.5 times."""
+        """What trips add to a run."""
         renewed = float((1 / mix_periods(plan.network)).sum())
-        shares = renewed * len(plan.destinations) * len(plan.kinds_of_driver)
-        per_share = 0.55e-9 + 2.5e-9 * min(shares / 150_000, 1.0)  # many wait for memory
-        per_step = 0.55 * plain_step + 270e-9 + 9e-9 * renewed + per_share * shares
-        choosing = 6.6e-9 * self._mix_size() * self._times[-1] / self._scenario.routing.interval
+        # Only the turns that a class takes are followed, and from few origins it reaches few of the roads.
+        reached = min(len(plan.pairs) / len(plan.destinations) / len(plan.network.roads) * _ROADS_PER_PAIR, 1.0)
+        shares = renewed * len(plan.destinations) * len(plan.kinds_of_driver) * reached
+        per_share = 0.45e-9 + 2.2e-9 * min(shares / 150_000, 1.0)  # many wait for memory
+        per_step = 0.3 * plain_step + 270e-9 + 5e-9 * renewed + per_share * shares
+        choosing = 5e-9 * self._mix_size() * self._times[-1] / self._scenario.routing.interval
         return float(self._clock.count * per_step + choosing + 1e-6 * len(plan.pairs))

@@ -37,7 +37,8 @@ class Examination:
 
     def __init__(self, network: Network, diagrams: Diagrams, period: float) -> None:
         self._network, self._diagrams, self._period = network, diagrams, period
-        self._waiting, self._trapped, self._blocked_time = np.zeros((3, *diagrams.capacity.shape))
+        self.so_far = np.zeros((len(diagrams.capacity), 3, len(network.roads)))  # all that it has seen of each run
+        self._waiting, self._trapped, self._blocked_time = self.so_far.swapaxes(0, 1)
         self._leaves = network.roads["exit_share"].to_numpy() == 1
         self._dead_ends = (np.bincount(network.turn_from, minlength=self._leaves.size) == 0) & ~self._leaves
 
@@ -65,7 +66,9 @@ class Examination:
         """
         present = last.vehicles.sum(axis=1)
         jammed = last.jammed * (last.jammed.sum(axis=1) >= 0.999 * late.jammed.sum(axis=1))[:, None]
-        trapped = np.maximum(self._trapped, self._waiting) * (self._blocked_time >= _LONG_WAIT * self._period)
+        # That time is a sum over stretches, so its rounding depends on the events of the other runs.
+        is_long = self._blocked_time >= (1 - _TRACE) * _LONG_WAIT * self._period
+        trapped = np.maximum(self._trapped, self._waiting) * is_long
         gained, inflow = last.vehicles - late.vehicles, last.entered - late.entered
         found = [
             _summed(queues, arrived),

@@ -1,6 +1,7 @@
 """Several runs from start to end: NumPy sets the kernel's arrays, and again whenever an event changes them."""
 
 import itertools
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from sensi.traffic.godunov import kernel, packed
 from sensi.traffic.godunov.clock import steps_at
 from sensi.traffic.godunov.numbering import Numbering
 from sensi.traffic.godunov.packed import COUNTS, VECTOR_WIDTH, blank, of_vector, pack, unpack
+from sensi.traffic.godunov.prefixes import Changing, Prefixes
 from sensi.traffic.godunov.turns import marks_of, turns_of
 from sensi.traffic.groups import Groups
 from sensi.traffic.measures.curves import CurvePlan, first_turn_leg
@@ -35,6 +37,7 @@ class Simulation:
         self._incidents = list(applying(scenario.incidents, runs))
         self._turning = scenario.turning.of(runs)
         self._open_share = np.ones((len(runs), roads))
+        self._late = Census(np.zeros((len(runs), roads)), np.zeros((len(runs), roads)), np.zeros(len(runs)))
 
         gates, lights = scenario.junctions.green_windows(runs)
         lit = scenario.junctions.road_of(gates)
@@ -72,7 +75,7 @@ class Simulation:
         self._state = self._state._replace(curves=blank(len(self._runs), CURVES * int(row_starts[-1])))
         return self._state.curves
 
-    def run(self, steps: packed.Steps, *arrays: Floats) -> Floats:
+    def run(self, steps: packed.Steps, *arrays: Floats, prefixes: Prefixes | None = None) -> Floats:
         """After `detect`, fill the fields, outputs and traffic (run, time, ...). Gives (run, symptom, item)."""
         runs, wiring, last = self._runs, self._numbering.wiring, steps.starts.size - 1
         closing, cutting = self._event_steps(steps)
@@ -82,23 +85,59 @@ class Simulation:
         vectors = [[of_vector(each, index) for each in per_run] for index in range(len(runs) // VECTOR_WIDTH)]
         examination = Examination(self._network, self._diagrams, steps.starts[last])
         blocked, arrived = examination.blocked(self._open_share), np.zeros_like(self._state.queue)
-        late_step = int(np.searchsorted(steps.starts, LATE * steps.starts[last], "right")) - 1
-        for first, stop in itertools.pairwise([*sorted(cutting | arriving | {late_step}), last]):
-            if first == late_step:
-                late = self._census()
+        changing = Changing([arrived], [blocked, examination.so_far])
+        for first, stop in self._stretches(steps, cutting | arriving, last, arrays, changing, prefixes):
             if first < stop:
                 self._set_controls(first, steps, closing, cutting, arriving)
                 if first in closing and self._closures:
-                    blocked = examination.blocked(self._open_share)
+                    blocked[:] = examination.blocked(self._open_share)
             for index, vector in enumerate(vectors):
                 own = (array[index * VECTOR_WIDTH : (index + 1) * VECTOR_WIDTH] for array in arrays)
                 kernel.advance(first, stop, steps, wiring, self._marks, self._detectors, *vector, *own)
             duration = steps.starts[stop] - steps.starts[first]
             arrived += self._controls.demand * duration
             if blocked.any():
-                examination.waited(blocked, self._census().vehicles, duration)
+                examination.waited(blocked, self._by_cells(self._state.vehicles), duration)
         queues, by_road = self._by_road(self._state.queue), self._by_road(arrived)
-        return examination.symptoms(late, self._census(), queues, by_road.sum(axis=1), by_road)
+        return examination.symptoms(self._late, self._census(), queues, by_road.sum(axis=1), by_road)
+
+    def _stretches(
+        self,
+        steps: packed.Steps,
+        pauses: set[int],
+        end: int,
+        arrays: tuple[Floats, ...],
+        own: Changing,
+        prefixes: Prefixes | None,
+    ) -> Iterator[tuple[int, int]]:
+        """The first step and the stop of each, from the runs' checkpoint if there is one. `own` is the caller's."""
+        late = int(np.searchsorted(steps.starts, LATE * steps.starts[-1], "right")) - 1
+        prefix = prefixes.of(self._runs) if prefixes else None
+        checkpoint = prefixes.checkpoint(prefix) if prefixes and prefix else None
+        pauses = pauses | {late, prefix.step if prefix else 0}
+        if prefix and checkpoint:
+            self._changing(prefix.step, steps, arrays, own).restore(checkpoint)
+            self._cut((steps.starts[prefix.step], steps.starts[prefix.step + 1]))
+            pauses = {step for step in pauses if step >= prefix.step}
+        for first, stop in itertools.pairwise([*sorted(pauses), end]):
+            if prefixes and prefix and first == prefix.step and not checkpoint:
+                prefixes.keep(prefix, self._in_use(self._changing(first, steps, arrays, own)).save())
+            if first == late:
+                for kept, now in zip(self._late, self._census(), strict=True):
+                    kept[:] = now
+            yield first, stop
+
+    def _changing(self, step: int, steps: packed.Steps, arrays: tuple[Floats, ...], own: Changing) -> Changing:
+        """All that has changed by a step, but for what `_cut` sets, whose size depends on the later events."""
+        controls, curves = self._controls, self._state.curves[:, : CURVES * self._detectors.row_starts[step + 1]]
+        state = [*self._state._replace(curves=curves), controls.share, controls.open_share, controls.demand]
+        written = [array[:, : steps.output[: step + 1].max() + 1] for array in arrays]
+        late = [self._late.vehicles, self._late.jammed, self._late.entered[:, None]]
+        return Changing([*state, *(self._turns or ()), *own.packed], [self._open_share, *late, *written, *own.by_run])
+
+    def _in_use(self, changing: Changing) -> Changing:
+        """Without the items that are only reserved."""
+        return changing
 
     def _event_steps(self, steps: packed.Steps) -> tuple[set[int], set[int]]:
         """Those at which a closure changes the network, and those at which an incident does."""
@@ -131,6 +170,12 @@ class Simulation:
         jammed *= ~is_lit | (vehicles >= near_jam * np.diff(starts)[:, None])
         order = numbering.place_of_road[: numbering.roads.size]
         return Census(unpack(vehicles)[:, order], unpack(jammed)[:, order], state.totals[:, packed.ENTERED].flatten())
+
+    def _by_cells(self, amounts: Floats) -> Floats:
+        """(run, road): the sum over its cells."""
+        numbering = self._numbering
+        sums = np.add.reduceat(amounts, numbering.wiring.cell_starts[:-1].astype(np.int64), axis=1)
+        return unpack(sums)[:, numbering.place_of_road[: numbering.roads.size]]
 
     def _by_road(self, by_entry: Floats) -> Floats:
         amounts = np.zeros_like(self._open_share)
@@ -190,7 +235,7 @@ class Simulation:
 
     def _close(self, step: Step) -> None:
         network, numbering, state, controls = self._network, self._numbering, self._state, self._controls
-        self._open_share = open_shares(self._closures, self._runs, numbering.roads.size, step)
+        self._open_share[:] = open_shares(self._closures, self._runs, numbering.roads.size, step)
         pack(self._open_share[:, numbering.roads], controls.open_share)
         # Those already in a last cell chose their turn by the shares that held until now.
         state.waiting[:] += controls.share * state.undecided[:, numbering.turn_from]

@@ -8,12 +8,13 @@ from sensi.arrays import Floats
 from sensi.traffic.godunov.clock import steps_at
 from sensi.traffic.godunov.kernel import Tallies
 from sensi.traffic.godunov.packed import ON_THE_ROADS, VECTOR_WIDTH, Steps, blank, of_vector, pack, unpack
+from sensi.traffic.godunov.prefixes import Changing, Prefixes
 from sensi.traffic.godunov.simulation import Simulation
 from sensi.traffic.groups import Groups
 from sensi.traffic.routes import kernel
 from sensi.traffic.routes.choice import WIDTH
 from sensi.traffic.routes.outputs import trip_outputs
-from sensi.traffic.routes.packed import Curves, Drivers, blank_choices, blank_mix
+from sensi.traffic.routes.packed import BY_ITEM, Curves, Drivers, blank_choices, blank_mix
 from sensi.traffic.routes.roadmap import Roadmap
 from sensi.traffic.routes.timing import choice_steps
 from sensi.traffic.scenario.events import diverted, open_shares
@@ -21,7 +22,7 @@ from sensi.traffic.scenario.roads import Diagrams
 from sensi.traffic.scenario.rules import Step
 from sensi.traffic.scenario.scenario import Scenario
 from sensi.traffic.scenario.values import Runs
-from sensi.traffic.symptoms import LATE, Examination
+from sensi.traffic.symptoms import Examination
 
 
 class RouteSimulation(Simulation):
@@ -59,7 +60,7 @@ class RouteSimulation(Simulation):
             changed=blank(count, 1),
         )
 
-    def run(self, steps: Steps, *arrays: Floats) -> Floats:
+    def run(self, steps: Steps, *arrays: Floats, prefixes: Prefixes | None = None) -> Floats:
         """After `detect`, fill the fields, outputs and traffic (run, time, ...). Gives (run, symptom, item)."""
         runs, scenario, last = self._runs, self._scenario, steps.starts.size - 1
         assert scenario.trips is not None
@@ -77,10 +78,8 @@ class RouteSimulation(Simulation):
         is_choice = choice_steps(scenario, runs.values[0], steps)
         shared = steps, is_choice, self._numbering.wiring, self._marks, self._detectors, self._graph
         examination = Examination(self._network, self._diagrams, steps.starts[last])
-        late_step = int(np.searchsorted(steps.starts, LATE * steps.starts[last], "right")) - 1
-        for first, stop in itertools.pairwise([*sorted(closing | cutting | arriving | {late_step}), last + 1]):
-            if first == late_step:
-                late = self._census()
+        changing = Changing([*self._drivers, *self._choices, *self.mix, *curves], [])
+        for first, stop in self._stretches(steps, closing | cutting | arriving, last + 1, arrays, changing, prefixes):
             if first < last:
                 self._set_controls(first, steps, closing, cutting, arriving)
             for index, vector in enumerate(vectors):
@@ -89,11 +88,15 @@ class RouteSimulation(Simulation):
         trips = trip_outputs(Curves(*map(unpack, curves)), steps, scenario.warm_up)
         arrays[1][..., ON_THE_ROADS : ON_THE_ROADS + trips.shape[-1]] = trips
         queues, census = self._by_road(self._state.queue), self._census()
-        return examination.symptoms(late, census, queues, census.entered + queues.sum(axis=1))
+        return examination.symptoms(self._late, census, queues, census.entered + queues.sum(axis=1))
+
+    def _in_use(self, changing: Changing) -> Changing:
+        reserved, items = {id(getattr(self.mix, name)) for name in BY_ITEM}, self.mix.found_stops[0, -1]
+        return changing._replace(packed=[one[:, :items] if id(one) in reserved else one for one in changing.packed])
 
     def _close(self, step: Step) -> None:
         network, numbering = self._network, self._numbering
-        self._open_share = open_shares(self._closures, self._runs, numbering.roads.size, step)
+        self._open_share[:] = open_shares(self._closures, self._runs, numbering.roads.size, step)
         pack(self._open_share[:, numbering.roads], self._controls.open_share)
         self._drivers.closed[:, : numbering.roads.size] = self._controls.open_share < 1
         self._set_given_shares()

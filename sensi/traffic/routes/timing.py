@@ -19,7 +19,8 @@ def news_steps(scenario: Scenario, run: Mapping[str, Any], steps: Steps) -> froz
 
     Only runs with the same ones can share a vector, as a choice is made for all the runs in it.
     """
-    windows = [closure.window(Runs([run])) for closure in scenario.closures if closure.scope.active.high]
+    runs = Runs([run])
+    windows = [closure.window(runs) for closure in scenario.closures if closure.scope.active.high]
     starts, ends = np.reshape(windows, (-1, 2)).T
     firsts, afters = np.searchsorted(steps.starts, starts, "right") - 1, np.searchsorted(steps.starts, ends)
     return frozenset(step for step in [*firsts.tolist(), *afters.tolist()] if step < steps.starts.size - 1)

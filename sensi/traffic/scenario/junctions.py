@@ -79,6 +79,10 @@ class Junctions:
         A gate obeys its last rule, or else the network's program. A window is absent, 1, in the runs where its gate
         obeys none.
         """
+        runs.windows = runs.windows or self._green_windows(runs)
+        return runs.windows
+
+    def _green_windows(self, runs: Runs) -> tuple[Ints, Floats]:
         layers = [(self._programs.green(runs), np.ones((1, 1), bool))]
         layers += [(one.green(self._gates_of(one), runs), mask) for one, mask in applying(self.signals, runs)]
         obeyed = np.full((len(runs), self.is_by_turn.size + len(self._network.turns)), -1.0)

@@ -9,6 +9,7 @@ from sensi.traffic.scenario.demand import DemandRules
 from sensi.traffic.scenario.events import read_closure, read_incident
 from sensi.traffic.scenario.initial import InitialRules
 from sensi.traffic.scenario.junctions import Junctions
+from sensi.traffic.scenario.onsets import onsets
 from sensi.traffic.scenario.roads import RoadRules
 from sensi.traffic.scenario.routing import read_routing
 from sensi.traffic.scenario.rules import Source, read_rules
@@ -39,6 +40,7 @@ class Scenario:
         self.demand = DemandRules(spec, source, has_own=self.trips is None)
         self.closures = read_rules(spec, "closures", source, read_closure)
         self.incidents = read_rules(spec, "incidents", source, read_incident)
+        self.onsets = onsets(spec, source.ranges, (*self.closures, *self.incidents))
         self.junctions = Junctions(spec, source)
         self._choices = {name: (key, set(map(token, source.ranges[name]))) for name, key in source.choices.items()}
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sensi.arrays import Floats
+from sensi.arrays import Floats, Ints
 from sensi.errors import InputError, Key, did_you_mean, some_of, under
 from sensi.inputs.units import quantity
 
@@ -50,6 +50,7 @@ class Runs:
         self.values = runs
         self._choosers: dict[str, dict[Hashable, list[int]]] = {}
         self.columns: dict[Value, Floats] = {}  # those that have been asked for
+        self.windows: tuple[Ints, Floats] | None = None  # those of their signals, once they have been
 
     def __len__(self) -> int:
         return len(self.values)
