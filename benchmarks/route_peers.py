@@ -30,6 +30,7 @@ class Simulated(NamedTuple):
     trip_seconds: float  # the mean of the completed trips, with that wait
     counts: Floats  # the vehicles that entered each road
     seconds: float  # of one core, in the simulation and its routing alone
+    set_up: float  # the seconds before that, in which its roads and vehicles are made
 
 
 class Assigned(NamedTuple):
@@ -86,6 +87,7 @@ def uxsim(
     """An hour of trips and 1.5 hours to clear, with UXsim's default route choice, on one thread."""
     from uxsim import World  # here, so that the equilibrium runs without it
 
+    begun = time.thread_time()
     world = World(
         cpp=True,
         deltan=PLATOON,
@@ -146,9 +148,8 @@ def uxsim(
     counts = np.zeros(len(roads))
     counts[is_open] = [link.cum_arrival[-1] for link in links]
     mean = float(spent[is_done].mean()) if is_done.any() else np.nan
-    return Simulated(
-        made, PLATOON * int(is_done.sum()), cut_off, float(PLATOON * spent.sum() / HOUR), mean, counts, seconds
-    )
+    hours = float(PLATOON * spent.sum() / HOUR)
+    return Simulated(made, PLATOON * int(is_done.sum()), cut_off, hours, mean, counts, seconds, started - begun)
 
 
 def equilibrium(

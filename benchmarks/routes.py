@@ -30,7 +30,7 @@ def ensemble(network: Network, count: int) -> tuple[float, dict[str, float]]:
     return (time.thread_time() - start) / count, dict(zip(model.outputs, outputs[0][0, -1], strict=True))
 
 
-def speed(name: str, network: Network, count: int, rounds: int, target: int) -> None:
+def speed(name: str, network: Network, count: int, rounds: int) -> None:
     """The two take turns, as this machine's speed may drift."""
     ours, peers = [], []
     for seed in range(rounds):
@@ -41,7 +41,7 @@ def speed(name: str, network: Network, count: int, rounds: int, target: int) -> 
     seconds, peer_seconds = np.median([one for one, _ in ours]), np.median([one.seconds for one in peers])
     outputs, trips = ours[0][1], 3600 * network.trips["flow"].sum()
     print(
-        f"{name}: {peer_seconds / seconds:.1f} times UXsim (target {target}); {seconds:.3g} s a run against "
+        f"{name}: {peer_seconds / seconds:.1f} times UXsim; {seconds:.3g} s a run against "
         f"{peer_seconds:.3g}; this process has used {peak:.2f} GB at most\n"
         f"  {outputs['completed'] / trips:.1%} of trips complete, in {outputs['trip_time'] / 60:.1f} min; in UXsim "
         f"{np.mean([one.completed / one.made for one in peers]):.1%}, in "
@@ -73,13 +73,13 @@ def main() -> None:
     print(
         f"Anaheim's flows correlate with the published ones at {np.corrcoef(counts, network.roads['volume'])[0, 1]:.3f}"
     )
-    speed("Anaheim", network, 16, 7, 15)
+    speed("Anaheim", network, 16, 7)
     closures(network)
     path, trips = (
         shared("networks/tntp/Chicago-Sketch/ChicagoSketch_net.tntp"),
         shared("trips/ChicagoSketch_trips.tntp.gz"),
     )
-    speed("Chicago-Sketch", sensi.read_network(path, trips=trips), 4, 1, 5)
+    speed("Chicago-Sketch", sensi.read_network(path, trips=trips), 4, 1)
 
 
 if __name__ == "__main__":

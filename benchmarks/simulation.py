@@ -1,4 +1,4 @@
-"""An ensemble of simulations on the grid, beside a plain NumPy transcription of the same scheme."""
+"""An ensemble of simulations on the grid, beside the processor's arithmetic limit and the scheme in plain NumPy."""
 
 import time
 from collections.abc import Callable
@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.arithmetic import operations_per_second
 from sensi.network.network import Network
-from sensi.traffic.godunov.packed import VECTOR_WIDTH
 from sensi.traffic.model import LwrModel
 from sensi.traffic.symptoms import SHAPE
 from tests.traffic.transcription import transcribe
@@ -21,8 +21,7 @@ SPEC = {
 }
 RANGES = {"sigma": [0.3, 0.2, 0.4], "flux": [0.25, 0.2, 0.3]}
 
-# Grid size, runs, runs of the peer, and the ratio to reach.
-CASES = [(7, 128, 4, 100), (50, 8, 1, 40)]
+CASES = [(7, 128, 4), (50, 8, 1)]  # grid size, runs, and runs of the peer
 
 
 def best_seconds(work: Callable[[], object], repeats: int = 3) -> float:
@@ -34,25 +33,19 @@ def best_seconds(work: Callable[[], object], repeats: int = 3) -> float:
     return min(seconds)
 
 
-def bytes_per_step(network: Network) -> tuple[int, int]:
-    """For one run: the bytes that a step works on, and those that it reads plus those that it writes."""
-    cells, turns, roads = network.cell_lengths.size, len(network.turns), len(network.roads)
-    return 8 * (cells + 3 * turns + 8 * roads), 8 * (2 * cells + 4 * turns + 11 * roads)
+def operations_per_step(network: Network) -> int:
+    """The additions, multiplications, divisions, minima and maxima of `godunov/scheme.py` on plain roads, for a run.
+
+    Between two cells: demand 2, supply 2, their minimum 1, the new vehicles 2, and their sum on the road 1.
+    A turn: those who wait 2, its flow 5, and handing it on 3.
+    A road: receiving 3, its supply 3, its time spent 2, the share that is ready to leave 6, and the last cell's cap 1.
+    Scaling the diagram to the step, looking for queues, outputs and set-up are timed, and not counted.
+    """
+    roads = len(network.roads)
+    return 8 * (network.cell_lengths.size - roads) + 10 * len(network.turns) + 15 * roads
 
 
-def bandwidth(size: int) -> float:
-    """Bytes a second that one core reads and writes when it copies within `size` bytes."""
-    source, target = np.ones(size // 16), np.ones(size // 16)
-    copies = max(1, 2**29 // size)
-
-    def copy() -> None:
-        for _ in range(copies):
-            target[:] = source
-
-    return size * copies / best_seconds(copy)
-
-
-def compare(size: int, count: int, peer_count: int, target: int) -> None:
+def compare(size: int, count: int, peer_count: int) -> None:
     network, rng = Network.manhattan(size), np.random.default_rng(0)
     runs = [{name: rng.uniform(*bounds[1:]) for name, bounds in RANGES.items()} for _ in range(count)]
     model = LwrModel(SPEC, network, TIMES, RANGES, Path())
@@ -75,14 +68,12 @@ def compare(size: int, count: int, peer_count: int, target: int) -> None:
         raise SystemExit(f"size {size}: the fields differ from the transcription's by {difference:.1e}")
     seconds, peer_seconds = best_seconds(ours) / count, best_seconds(peer) / peer_count
     updates = max(steps) * network.cell_lengths.size / 1e6
-    held, moved = bytes_per_step(network)
-    rate, cache, memory = moved * max(steps) / seconds, bandwidth(held * VECTOR_WIDTH), bandwidth(2**28)
+    rate, limit = operations_per_step(network) * max(steps) / seconds, operations_per_second()
     print(
-        f"simulation, size {size}: {peer_seconds / seconds:.0f} times NumPy (target {target}); "
-        f"{seconds * 1e3:.3g} ms a run against {peer_seconds * 1e3:.3g}; fields agree to {difference:.0e}\n"
-        f"  {updates / seconds:,.0f} million cell updates a second against {updates / peer_seconds:,.0f}\n"
-        f"  {rate / 1e9:.0f} GB/s: {rate / cache:.0%} of a copy within the same {held * VECTOR_WIDTH / 1e6:.2g} MB "
-        f"({cache / 1e9:.0f} GB/s), {rate / memory:.0%} of one in main memory ({memory / 1e9:.0f} GB/s)"
+        f"simulation, size {size}: {rate / limit:.0%} of the arithmetic limit; {rate / 1e9:.1f} of {limit / 1e9:.1f} "
+        f"billion operations a second\n  {updates / seconds:,.0f} million cell updates a second, "
+        f"{peer_seconds / seconds:.0f} times NumPy; {seconds * 1e3:.3g} ms a run against {peer_seconds * 1e3:.3g}; "
+        f"fields agree to {difference:.0e}"
     )
 
 
