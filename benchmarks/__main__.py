@@ -5,6 +5,7 @@ import sys
 
 NAMES = [
     "distance",
+    "study_distances",
     "simulation",
     "routes",
     "scenarios",

@@ -15,7 +15,7 @@ from distributed import SchedulerPlugin
 
 import sensi
 from sensi.store.files import Store
-from sensi.study import graph, sizes
+from sensi.study import sizes
 from sensi.study.forecast import new_plan
 from sensi.study.tasks import maps
 from tests.needs import program
@@ -31,7 +31,7 @@ def little_memory(monkeypatch):
     monkeypatch.setattr(sizes, "BLOCK_BYTES", 4 * RUN_BYTES)
     monkeypatch.setattr(sizes, "LARGEST_BLOCK_BYTES", 4 * RUN_BYTES)
     monkeypatch.setattr(sizes, "HELD_BYTES", 0)
-    monkeypatch.setattr(graph, "WAVE_BYTES", 16 * RUN_BYTES)
+    monkeypatch.setattr("sensi.study.calls.WAVE_BYTES", 16 * RUN_BYTES)
 
 
 class Witness(SchedulerPlugin):
