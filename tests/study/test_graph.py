@@ -15,7 +15,7 @@ from distributed import SchedulerPlugin
 
 import sensi
 from sensi.store.files import Store
-from sensi.study import sizes
+from sensi.study import graph, sizes
 from sensi.study.forecast import new_plan
 from sensi.study.tasks import maps
 from tests.needs import program
