@@ -8,6 +8,8 @@ NAMES = [
     "study_distances",
     "simulation",
     "routes",
+    "route_study",
+    "closures",
     "scenarios",
     "calibration",
     "whole_study",
