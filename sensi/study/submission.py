@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable
 from concurrent.futures import CancelledError, Future, wait
+from importlib import import_module
 from typing import Any
 
 from sensi.study.progress import Monitor
@@ -15,7 +16,12 @@ class Submission:
     def __init__(self, run: Callable[[Monitor], Result], monitor: Monitor) -> None:
         self._monitor = monitor
         self._outcome: Future[Result] = Future()
-        threading.Thread(target=self._run, args=(run,), name="sensi-study").start()
+        # Python closes its thread pools before it waits for threads. The hook below waits before that, and while
+        # it does, these could not be imported.
+        for module in ("concurrent.futures.thread", "concurrent.futures.process", "sensi.cluster.connect"):
+            import_module(module)
+        (thread := threading.Thread(target=self._run, args=(run,), name="sensi-study")).start()
+        threading._register_atexit(thread.join)  # type: ignore[attr-defined]
 
     def _run(self, run: Callable[[Monitor], Result]) -> None:
         try:

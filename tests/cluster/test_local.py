@@ -30,6 +30,13 @@ def test_a_script_with_no_guard_or_on_standard_input_runs_once(tmp_path, source)
     assert (done.stdout, done.stderr) == ("script\nTrue\n", "")
 
 
+def test_a_script_that_ends_waits_for_the_study_that_it_submitted(tmp_path):
+    script = f"import sensi; sensi.Study.from_dict({GRID!r}).submit('study.zarr', workers=1)"
+    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True, timeout=120)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert sensi.open_result(tmp_path / "study.zarr").complete
+
+
 def test_the_dashboard_follows_a_live_study_on_loopback_only(slow_study, tmp_path):
     name = "</script><b>bold"
     with browser_page() as page, launched(tmp_path, "--workers", "2", "--set", f"name={name}", PAUSE="0.5") as process:
