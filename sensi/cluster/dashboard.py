@@ -67,13 +67,13 @@ class DasksPagesOnDemand(Application):
 
     def __init__(self, scheduler: Any) -> None:
         super().__init__()
-        self._waiting = [scheduler]
+        self._scheduler, self._is_waiting = scheduler, True
 
     def find_handler(self, request: HTTPServerRequest, **options: Any) -> Any:
-        while self._waiting:
+        if self._is_waiting:
             from distributed.dashboard.scheduler import connect
 
-            scheduler = self._waiting.pop()
-            connect(scheduler.http_application, scheduler.http_server, scheduler)
-            _mend_dasks_pages(scheduler)
+            self._is_waiting = False
+            connect(self._scheduler.http_application, self._scheduler.http_server, self._scheduler)
+            _mend_dasks_pages(self._scheduler)
         return super().find_handler(request, **options)  # finds nothing, so Dask asks the application just added

@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
-_IMPORTED = ("sensi.study.tasks.preload",)  # on Linux; any other module is imported when a task needs it
+_IMPORTED = ("sensi.study.tasks.preload",)  # on Linux; any other is imported when it is needed
 _STANDARD_ERROR = 2
 _PARTING_SECONDS = 3.0
 _early: list["Forker"] = []
@@ -24,7 +24,7 @@ class Forker:
     def __init__(self) -> None:
         self.surroundings = _surroundings()
         self.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "sensi.cluster.local_worker", *_IMPORTED],
+            [sys.executable, "-P", "-m", "sensi.cluster.forking", str(os.getpid()), *_IMPORTED],
             stdin=subprocess.PIPE,
             stdout=_STANDARD_ERROR,  # what a model prints is no result
             bufsize=0,

@@ -1,8 +1,10 @@
 """What a command may leave out: a cluster for a finished study, a second report, and libraries that it doesn't need."""
 
 import json
+import socket
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -86,6 +88,26 @@ def test_workers_come_back_after_their_forker_is_killed(slow_study, run, tmp_pat
         assert process.wait(120) == 0, process.stderr.read()
     wait_until(lambda: not any(map(is_alive, family)), 10)
     assert_same_result(sensi.open_result(tmp_path / "study.zarr"), run(slow_study, "undisturbed.zarr"))
+
+
+def test_a_forker_ends_if_its_client_is_killed_while_it_imports():
+    script = """
+import os
+from sensi.cluster.forker import Forker
+(forker := Forker()).keep(1, "tcp://127.0.0.1:" + input())
+print(forker.process.pid, flush=True)
+os.kill(os.getpid(), 9)
+"""
+    with socket.create_server(("127.0.0.1", 0)) as scheduler:
+        port, pipes = str(scheduler.getsockname()[1]), {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+        forker = psutil.Process(
+            int(subprocess.run([sys.executable, "-c", script], input=port, text=True, **pipes).stdout)
+        )
+        try:
+            wait_until(lambda: not is_alive(forker), 30)
+        finally:
+            with suppress(psutil.NoSuchProcess):
+                forker.kill()
 
 
 @pytest.mark.parametrize("change", ["pass", "sys.path.append('lib')", "os.environ['LOAD'] = '1'", "os.chdir('..')"])
