@@ -369,6 +369,14 @@ def test_a_trip_whose_destination_is_merged_into_its_origin_is_left_out():
     assert (outputs["entered"], outputs["cut_off"]) == pytest.approx((300, 0))
 
 
+def test_a_network_empties_of_traces_so_that_its_last_steps_cost_nothing():
+    network = streets(slow=("ab", {"cells": 1}), quick=("bd", length(50)))
+    spec = {"trips": [trip("a", "d", 0.1, profile=[[0, 1], [100, 0]])], "time_step": 1.25}
+    vehicles = run(network, spec, np.arange(1, 99) * 32 * 1.25)[0] * network.cell_lengths
+    assert 1e-14 <= vehicles[vehicles > 0].min() < 1e-12
+    assert not vehicles[-1].any()
+
+
 def test_a_study_of_the_start_alone():
     fields, outputs = run(corridor(0.1), {"trips": []}, [0])
     assert not fields.any()

@@ -260,6 +260,13 @@ def test_an_emptied_road_holds_no_subnormal_numbers():
     assert not fields[-1].any()
 
 
+def test_no_trace_survives_on_its_way_through_a_junction():
+    network = streets(out=("ab", {"cells": 1, "exit_share": 0.5}), back=("ba", {"cells": 1}))
+    fields, _ = run(network, {"initial": {"density": 0.1}, "time_step": 1.25}, np.arange(1, 300) * 128 * 1.25)
+    assert (fields[fields > 0] * network.cell_lengths[0]).min() >= 1e-100
+    assert not fields[-1].any()
+
+
 def test_the_order_of_the_roads_does_not_matter():
     network = Network.manhattan(4)
     backwards = replace(network, roads=network.roads[::-1], turns=network.turns[::-1])

@@ -1,7 +1,7 @@
 """The scheme over the whole network and over time. `packed` describes the arrays.
 
 A large network doesn't fit the processor's cache, so several steps cross it together, in one pass through its
-strips of roads. Traffic passes only between neighbouring strips, so each step can follow two strips behind the last.
+strips of roads. Traffic passes only between neighbouring strips, so each step can follow one strip behind the last.
 """
 
 from functools import partial
@@ -60,7 +60,7 @@ def take(array: Floats, row: int) -> Vector:
 def receive_strip(
     strip: int, dt: float, wiring: Wiring, marks: Marks, diagrams: CellDiagrams, controls: Controls, state: State
 ) -> None:
-    for road in range(np.int64(wiring.road_strips[strip]), np.int64(wiring.road_strips[strip + 1])):
+    for road in range(np.int64(wiring.receiving_strips[strip]), np.int64(wiring.receiving_strips[strip + 1])):
         if marks.special[road]:  # as a constant, so that plain roads get code of their own
             receive(road, wiring, controls, state, diagram_of(diagrams, road, dt, True), dt)
         else:
@@ -170,28 +170,24 @@ def advance(
         count = 1
         while (step + count) % STEPS_PER_PASS and step + count < stop and not is_read(step + count, steps, detectors):
             count += 1
-        for front in range(strips + 2 * count - 1):
-            for row in range(max(0, (front - strips + 1) // 2), min(count, front // 2 + 1)):
-                strip, time, dt = front - 2 * row, steps.starts[step + row], steps.lengths[step + row]
-                if strip < strips:
-                    receive_strip(strip, dt, wiring, marks, diagrams, controls, state)
-                    if turns is not None:
-                        give_way(marks.yielding_strips[strip], marks.yielding_strips[strip + 1], marks, turns)
-                    if steps.queue_weight[step + row] > 0:
-                        first, end = np.int64(wiring.road_strips[strip]), np.int64(wiring.road_strips[strip + 1])
-                        count_queues(first, end, steps.queue_weight[step + row], wiring, diagrams, state)
-                if strip > 0:
-                    lit, entries = marks.lit_strips, wiring.entry_strips
-                    switch(lit[strip - 1], lit[strip], marks.lit, lights, state.green, time, dt)
-                    entered, queued = admit(
-                        entries[strip - 1], entries[strip], wiring.entries, controls.demand, state, dt
-                    )
-                    add(tallies.entered, row, entered)
-                    add(tallies.queued, row, queued)
-                    add(tallies.left, row, drive_strip(strip - 1, dt, wiring, marks, diagrams, controls, turns, state))
+        for front in range(strips + count - 1):
+            for row in range(max(0, front - strips + 1), min(count, front + 1)):
+                strip, time, dt = front - row, steps.starts[step + row], steps.lengths[step + row]
+                receive_strip(strip, dt, wiring, marks, diagrams, controls, state)
+                if turns is not None:
+                    give_way(marks.yielding_strips[strip], marks.yielding_strips[strip + 1], marks, turns)
+                if steps.queue_weight[step + row] > 0:
+                    first, end = np.int64(wiring.road_strips[strip]), np.int64(wiring.road_strips[strip + 1])
+                    count_queues(first, end, steps.queue_weight[step + row], wiring, diagrams, state)
+                lit, entries = marks.lit_strips, wiring.entry_strips
+                switch(lit[strip], lit[strip + 1], marks.lit, lights, state.green, time, dt)
+                entered, queued = admit(entries[strip], entries[strip + 1], wiring.entries, controls.demand, state, dt)
+                add(tallies.entered, row, entered)
+                add(tallies.queued, row, queued)
+                add(tallies.left, row, drive_strip(strip, dt, wiring, marks, diagrams, controls, turns, state))
         for row in range(count):
             account(state.totals, tallies, row, steps.lengths[step + row])
         step += count
         if step % _STEPS_BETWEEN_DROPS == 0:
-            for vehicles in (state.vehicles, state.waiting, state.undecided):
+            for vehicles in (state.vehicles, state.waiting, state.undecided, state.inflow):
                 _drop_traces(vehicles)

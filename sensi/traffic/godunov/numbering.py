@@ -41,9 +41,15 @@ class Numbering:
         self._more_turns = sum(map(len, ways_out))
         turn_counts = np.bincount(source, minlength=count)
 
-        strip, strips = _strips(network)
+        strip = _strips(network)
+        # A road is received with the strip before its own if that one feeds it.
+        received_with = strip.copy()
+        np.minimum.at(received_with, network.turn_to, strip[network.turn_from])
         # Roads of one shape follow each other, so that the processor foresees where each loop ends.
-        self.roads = np.lexsort((turn_counts, counts, strip))
+        self.roads = np.lexsort((turn_counts, counts, received_with, strip))
+        strips, receiving = (
+            np.searchsorted(one[self.roads], np.arange(strip.max() + 2)) for one in (strip, received_with)
+        )
         self.place_of_road = np.argsort(np.append(self.roads, count + np.arange(2 + len(ways_out))))
         self.cells = ranges_of(network.cell_starts[self.roads], counts[self.roads])
         self.turns = np.argsort(self.place_of_road[source], kind="stable")
@@ -59,6 +65,7 @@ class Numbering:
             network.cell_starts[self.roads],
             self.roads,
             strips,
+            receiving,
             np.searchsorted(entries[self.entries], strips),
         )
         cell_length = network.cell_lengths[network.cell_starts[self.roads]]
@@ -77,15 +84,15 @@ class Numbering:
 
 
 def _ranks(network: Network) -> Ints:
-    """Each road's place when sorted by head, in an order of the junctions that keeps neighbours close."""
+    """How many roads end before each road's head, in an order of the junctions that keeps neighbours close."""
     size = len(network.junctions)
     links = sparse.csr_array((np.ones(len(network.roads)), (network.tails, network.heads)), (size, size))
-    place = np.argsort(reverse_cuthill_mckee(links + links.T, symmetric_mode=True))
-    return np.argsort(np.argsort(place[network.heads], kind="stable"))
+    heads = np.argsort(reverse_cuthill_mckee(links + links.T, symmetric_mode=True))[network.heads]
+    return np.searchsorted(np.sort(heads), heads)
 
 
-def _strips(network: Network) -> tuple[Ints, Ints]:
-    """Each road's strip, and where each strip starts, such that no turn skips a strip."""
+def _strips(network: Network) -> Ints:
+    """Each road's strip, such that no turn skips one. The roads into a junction share a strip."""
     ranks, roads = _ranks(network), len(network.roads)
     source, target = ranks[network.turn_from], ranks[network.turn_to]
     reach = np.arange(roads)
@@ -93,5 +100,5 @@ def _strips(network: Network) -> tuple[Ints, Ints]:
     reach = np.maximum.accumulate(reach)
     starts = [0, roads if roads <= _CACHED_ROADS else _SMALLEST_STRIP]
     while starts[-1] < roads:
-        starts.append(min(max(reach[starts[-1] - 1] + 1, starts[-1] + _SMALLEST_STRIP), roads))
-    return np.searchsorted(starts, ranks, "right") - 1, np.array(starts)
+        starts.append(max(reach[starts[-1] - 1] + 1, starts[-1] + _SMALLEST_STRIP))
+    return np.searchsorted(starts, ranks, "right") - 1

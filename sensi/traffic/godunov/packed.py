@@ -28,6 +28,7 @@ class Wiring(NamedTuple):
     field_starts: Indices  # where each road's cells are in a field
     network_roads: Indices  # each road's position in the network
     road_strips: Indices  # where each strip starts
+    receiving_strips: Indices  # the same, but each takes over the roads that it feeds in the next
     entry_strips: Indices
 
 

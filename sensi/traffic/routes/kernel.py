@@ -150,6 +150,5 @@ def advance(
         account(state.totals, tallies, 0, dt)
         if (step + 1) % _STEPS_BETWEEN_DROPS == 0:
             left = _drop_traces(state.vehicles) + _drop_traces(state.waiting) + _drop_traces(state.undecided)
-            for road in range(roads):
-                left += load(state.inflow, road)
+            left += _drop_traces(state.inflow)
             is_over = not is_starting and not is_any_above_zero(left)
