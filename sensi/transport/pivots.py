@@ -12,7 +12,7 @@ import numpy as np
 
 from sensi.arrays import Indices, Ints
 from sensi.jit import lean_inline
-from sensi.transport.curves import point_at
+from sensi.transport.curves import ENDLESS, point_at
 from sensi.transport.graph import Arcs
 
 
@@ -30,6 +30,7 @@ class Tree(NamedTuple):
     # Per arc:
     places: Indices  # of its breakpoint or its piece in the table
     flows: Ints
+    ranges: Ints  # (arc, 2): the least and the greatest drop at which it stays put. The table is too large to scan.
 
 
 class Scratch(NamedTuple):
@@ -48,9 +49,9 @@ def new_tree(arcs: Arcs) -> tuple[Tree, Scratch]:
     parents, parent_arcs, sizes, order, is_done, old_order, cycle = np.zeros((7, nodes + 1), np.uint32)[:, :-1]
     senses, slopes, potentials, supplies, directions, rooms = np.zeros((6, nodes), np.int64)
     places, candidates = np.zeros((2, count + 1), np.uint32)
-    flows, paths = np.zeros(count, np.int64), np.zeros((2, nodes), np.uint32)
+    flows, ranges, paths = np.zeros(count, np.int64), np.zeros((count, 2), np.int64), np.zeros((2, nodes), np.uint32)
     return (
-        Tree(parents, parent_arcs, senses, slopes, sizes, potentials, supplies, order, places, flows),
+        Tree(parents, parent_arcs, senses, slopes, sizes, potentials, supplies, order, places, flows, ranges),
         Scratch(is_done, old_order, paths, candidates, cycle, directions, rooms),
     )
 
@@ -73,6 +74,7 @@ def load(arcs: Arcs, starts: Indices, table: Ints, tree: Tree) -> None:
         tail, head = arcs.tails[arc], arcs.heads[arc]
         place = point_at(table, starts[arcs.links[arc]], tree.potentials[tail] - tree.potentials[head])
         tree.places[arc], tree.flows[arc] = place, table[place]
+        tree.ranges[arc, 0], tree.ranges[arc, 1] = table[place - 1], table[place + 1]
         tree.supplies[tail] -= table[place]
         tree.supplies[head] += table[place]
     for node in range(len(tree.sizes)):
@@ -87,6 +89,7 @@ def load(arcs: Arcs, starts: Indices, table: Ints, tree: Tree) -> None:
         while table[place + 1] < flow + (sense > 0):
             place += 2
         tree.flows[arc], tree.places[arc], tree.slopes[node] = flow, place, sense * table[place]
+        tree.ranges[arc, 0], tree.ranges[arc, 1] = -ENDLESS, ENDLESS
 
 
 @lean_inline
@@ -95,11 +98,10 @@ def optimise(arcs: Arcs, table: Ints, tree: Tree, scratch: Scratch, max_sweeps: 
     for sweep in range(max_sweeps + 1):
         renew_potentials(tree, scratch)
         count = 0
-        for arc in range(len(arcs.links)):
-            place = tree.places[arc]
+        for arc in range(np.uint64(len(arcs.links))):
             drop = tree.potentials[arcs.tails[arc]] - tree.potentials[arcs.heads[arc]]
-            scratch.candidates[count] = arc
-            count += (place & 1 == 0) & ((drop > table[place + 1]) | (drop < table[place - 1]))
+            scratch.candidates[np.uint64(count)] = arc
+            count += (drop < tree.ranges[arc, 0]) | (drop > tree.ranges[arc, 1])
         if count == 0 or sweep == max_sweeps:
             return
         for index in range(count):
@@ -139,9 +141,9 @@ def _try_arc(arcs: Arcs, table: Ints, tree: Tree, scratch: Scratch, arc: int) ->
             paths[1, from_head], from_head = head, from_head + 1
             drop, head = drop - tree.slopes[head], tree.parents[head]
     place = tree.places[arc]
-    if drop > table[place + 1]:
+    if drop > tree.ranges[arc, 1]:
         sense, up, ups, downs = 1, 1, from_head, from_tail
-    elif drop < table[place - 1]:
+    elif drop < tree.ranges[arc, 0]:
         sense, up, ups, downs = -1, 0, from_tail, from_head
     else:
         return
@@ -155,7 +157,10 @@ def _try_arc(arcs: Arcs, table: Ints, tree: Tree, scratch: Scratch, arc: int) ->
     for index in range(downs):
         node = paths[1 - up, index]
         _join_cycle(table, tree, scratch, ups + 1 + index, tree.arcs[node], -tree.senses[node])
-    leaving = _push(table, tree, scratch, ups + 1 + downs, sense * (table[place + sense] - drop))
+    leaving = _push(table, tree, scratch, ups + 1 + downs, sense * (tree.ranges[arc, up] - drop))
+    tree.ranges[arc, 0], tree.ranges[arc, 1] = -ENDLESS, ENDLESS
+    resting = scratch.arcs[leaving]
+    tree.ranges[resting, 0], tree.ranges[resting, 1] = table[tree.places[resting] - 1], table[tree.places[resting] + 1]
 
     for side in range(2):
         for index in range(from_head if side else from_tail):
