@@ -269,12 +269,14 @@ class LwrModel:
         per_step *= 1 + min(len(network.roads) / 10_000, 2.0)  # large networks wait for memory
         routes = self._estimate_routes(self.plan, per_step) if self.plan else 0.0
         junctions = self._scenario.junctions
-        per_step += 4e-9 * np.union1d(junctions.signalled_roads(), np.flatnonzero(junctions.is_by_turn)).size
+        signalled = junctions.signalled_roads()
+        per_step += 4e-9 * np.union1d(signalled, np.flatnonzero(junctions.is_by_turn)).size
         is_timed = any(None in closure.times() for closure in self._scenario.closures)  # then few runs share a vector
         routes += (routes + self._clock.count * per_step) * bool(self.plan and is_timed)
         per_step += len(self._scenario.fixed_times) * _PAUSE_SECONDS / self.batch / max(self._clock.count, 1)
         stepping = (routes + self._clock.count * per_step) * (1 - shared)
-        return stepping + 2e-9 * cells * (self._times.size + 10) + 3e-5
+        measuring = self._counted.seconds_per_run(bool(signalled.size)) + 2e-10 * self._curves.bytes_per_run
+        return stepping + measuring + 2e-9 * cells * (self._times.size + 10) + 3e-5
 
     def _estimate_routes(self, plan: TripPlan, plain_step: float) -> float:
         """What trips add to a run."""

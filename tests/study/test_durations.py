@@ -39,6 +39,21 @@ def test_a_slower_machine_takes_longer_but_for_the_time_that_a_user_states(secon
     assert seconds(own, workers=5000) == pytest.approx(1000, rel=1e-2)  # a run can't be divided
 
 
+def test_journeys_count_for_more_past_signals(seconds):
+    def town(**changes):
+        return sensi.Study.from_file(ROOT / "studies/town/bypass.yaml", {"design.samples": 4096} | changes)
+
+    flows = {"bridge": {"type": "flow", "roads": ["bridge"]}}
+    added, added_with_no_signals = (
+        seconds(town(**more)) - seconds(town(measures=flows, **more))
+        for more in (
+            {},
+            {"model.signals": {"junctions": "cross", "cycle": 90, "green": [0, "$high_street_green"], "active": False}},
+        )
+    )
+    assert added > 1.5 * added_with_no_signals > 0
+
+
 def latin(*methods):
     return grid(
         times=list(range(1, 41)), design={"type": "latin", "samples": 1000}, analysis={"methods": list(methods)}

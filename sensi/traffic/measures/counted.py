@@ -60,6 +60,11 @@ class CountedMeasures:
             "they smooth over shorter queues. A journey along given roads is more exact."
         ] * bool(by_places and network.physical and coarse * step > _COARSE_SECONDS)
 
+    def seconds_per_run(self, has_signals: bool) -> float:
+        """What the journeys add to a run, roughly."""
+        departures = self._moments.size * (_DEPARTURES_PER_CYCLE if has_signals else 1)
+        return sum(5e-4 + 5e-8 * departures * ways.legs.size for ways in self._ways.values())
+
     def values(
         self, plan: CurvePlan, scenario: Scenario, runs: Runs, free_speed: Floats, curves: Floats, traffic: Floats
     ) -> Floats:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sensi.arrays import Floats, Ints
-from sensi.jit import inline, kernel
+from sensi.jit import kernel, lean_inline
 from sensi.traffic import quantities
 from sensi.traffic.measures.ways import Ways
 from sensi.traffic.quantities import CURVES, FREE, PASSED, PRESENT, SPENT
@@ -37,12 +37,12 @@ class Conditions(NamedTuple):
     green: Floats  # (window, 4): gate, start, duration, cycle; by gate
 
 
-@inline
+@lean_inline
 def _curve(run: Conditions, reading: int, leg: int, curve: int) -> float:
     return run.curves[(run.rows[reading] + leg) * CURVES + curve, run.run]
 
 
-@inline
+@lean_inline
 def _next_open(road: int, time: float, closed: Floats) -> float:
     for window in range(np.searchsorted(closed[:, 0], road), np.searchsorted(closed[:, 0], road, "right")):
         if closed[window, 1] <= time < closed[window, 2]:
@@ -50,7 +50,7 @@ def _next_open(road: int, time: float, closed: Floats) -> float:
     return time
 
 
-@inline
+@lean_inline
 def _red_wait(gate: int, time: float, green: Floats) -> float:
     first, stop = np.searchsorted(green[:, 0], gate), np.searchsorted(green[:, 0], gate, "right")
     wait = np.inf if stop > first else 0.0
@@ -62,7 +62,7 @@ def _red_wait(gate: int, time: float, green: Floats) -> float:
     return wait
 
 
-@inline
+@lean_inline
 def _cleared(leg: int, time: float, crossing: float, run: Conditions) -> float:
     """When those ahead have left, or the driver can have been held up no longer; infinite if not in the run."""
     times = run.times
@@ -87,7 +87,7 @@ def _cleared(leg: int, time: float, crossing: float, run: Conditions) -> float:
     return np.inf
 
 
-@inline
+@lean_inline
 def _leaving(node: int, time: float, ways: Ways, run: Conditions) -> float:
     road = ways.roads[node]
     if road < 0:
