@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
+_FOR_THE_REPORT = ("matplotlib", "sensi.report.page", "xarray", "dask.array")
+
 
 def _option(name: str, value: str, text: str, **more: Any) -> Any:
     return typer.Option(name, metavar=value, help=text, show_default=False, **more)
@@ -74,10 +76,11 @@ def run(
 ) -> None:
     """Run a study, or what its store still lacks, and print the indices."""
     from sensi.cluster.forker import head_start
+    from sensi.cluster.placement import Placement
 
+    placement = Placement(workers=workers, scheduler=scheduler, tls=tls, cluster=cluster)
     out = out or f"{spec.stem}.zarr"
-    is_new_and_local = scheduler is None and cluster is None and not Path(out).exists()
-    with _resumable(), head_start() if is_new_and_local else nullcontext():
+    with _resumable(), head_start() if placement.is_local and not Path(out).exists() else nullcontext():
         from sensi.study.study import Study
 
         flags = {"analysis.drop_failed": drop_failed, "check_resolution": check_resolution}
@@ -89,7 +92,7 @@ def run(
 
             print(job_text(cluster))
             return
-        result = study.run(out, workers=workers, scheduler=scheduler, tls=tls, cluster=cluster)
+        result = study._run(out, placement, True, () if no_report else _FOR_THE_REPORT)
         _print_result(result)
         if not no_report:
             _write_report(result, report, keeps_current=True)

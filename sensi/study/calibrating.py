@@ -50,10 +50,10 @@ def calibrated(launch: Launch, study: Prepared, design: Calibration) -> Prepared
         ensemble, misfits, lost = prior_ensemble(design.samples, len(factors), is_fitted.sum(), rng), [], 0
     if len(misfits) < design.rounds:
         launch.open(study)  # so that the store says whose it is
+    took = durations(study)
     for number in range(len(misfits) + 1, design.rounds + 1):
         later = (design.rounds - number) * size + len(study.sample.runs)
         launch.progress.others = (number - 1) * size, later, len(study.pairs)
-        took = durations(study)
         estimating = side_by_side(took.methods, launch.progress.threads)
         launch.progress.later_seconds = (design.rounds - number + 1) * took.round + estimating
         modelled, is_usable = _round(launch, study, ensemble, number)

@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
+from importlib import import_module
 from itertools import chain, count
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -185,6 +186,9 @@ class Launch:
     ) -> None:
         def tick() -> None:
             self.tick()
+            if self._monitor.wanted_after:
+                with suppress(Exception):  # it is raised again after the study
+                    import_module(self._monitor.wanted_after.pop(0))
             if methods and self.progress.wants_a_preview():
                 tasks.submit([(Call(TaskKey("preview", "", time.monotonic_ns()), estimate_so_far, ()), 0)])
 
@@ -243,6 +247,7 @@ def launched(name: str, store: Store, cluster: OnDemand, monitor: Monitor) -> It
             try:
                 with launch.admission:
                     if is_unfinished:
+                        import_module("zarr")  # while the workers start
                         launch.cluster()
                     yield launch
             except (KeyboardInterrupt, CancelledError):

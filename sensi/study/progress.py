@@ -4,6 +4,7 @@ import math
 import threading
 import time
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -152,9 +153,9 @@ class Progress:
 
 
 class Monitor:
-    """The link between a launch and whoever started it."""
+    """The link between a launch and whoever started it, who may have modules to import while the workers work."""
 
-    def __init__(self, shows_progress: bool) -> None:
-        self.shows_progress, self.display = shows_progress, Display()
+    def __init__(self, shows_progress: bool, wanted_after: Sequence[str] = ()) -> None:
+        self.shows_progress, self.display, self.wanted_after = shows_progress, Display(), list(wanted_after)
         self.cancelled = threading.Event()
         self.status = Progress("").status("starting")

@@ -206,7 +206,10 @@ class Study:
         89
         """
         placement = Placement(client=client, workers=workers, scheduler=scheduler, tls=tls, cluster=cluster)
-        return run(self._study, self._repeats, out, placement, Monitor(progress))
+        return self._run(out, placement, progress)
+
+    def _run(self, out: str | Path, placement: Placement, progress: bool, wanted_after: Sequence[str] = ()) -> Result:
+        return run(self._study, self._repeats, out, placement, Monitor(progress, wanted_after))
 
     def submit(self, out: str | Path, *, progress: bool = False, **placement: Any) -> Submission:
         """As `run`, but return at once, with a handle that has `status()`, `done()`, `wait()` and `cancel()`.

@@ -118,7 +118,7 @@ def store_block(job: Job, block: Block) -> Report:
     arrays["outputs"] = np.stack([outputs.pop(name) for name in record.outputs], axis=-1)
     arrays |= {array_of(name, record): values for name, values in outputs.items()}
 
-    is_kept = np.isin(block.rows, np.intersect1d(fresh[succeeded], job.tables.run_rows[: record.kept_runs]))
+    is_kept = np.isin(block.rows, fresh[succeeded]) & np.isin(block.rows, job.tables.run_rows[: record.kept_runs])
     new = [add_rows(store, "fields", block.index, block.rows % size, block.fields, is_kept, receipt)]
     if block.traffic is not None:
         is_kept &= _has_traffic(block.traffic)
