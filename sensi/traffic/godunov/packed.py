@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from sensi.arrays import Bools, Floats, Indices, Ints
 
-VECTOR_WIDTH = 4
+VECTOR_WIDTH = 4  # eight gain little on small networks, and crowd large ones out of the cache
 # The rows of `State.totals`. Those before ON_THE_ROADS are the model's outputs.
 TIME_SPENT, DELAY, LEFT, ENTERED, QUEUED, ON_THE_ROADS = range(6)
 # The rows of each leg in `State.counts`: the vehicles into a road or out of an entry's queue, and their time there.
