@@ -141,6 +141,18 @@ def test_a_run_is_the_same_to_the_bit_in_any_batch(seed):
         assert_array_equal(together[part], np.concatenate([each[part] for each in alone]))
 
 
+@pytest.mark.parametrize("seed", range(30))
+def test_the_narrowest_strips_follow_the_transcription(seed, monkeypatch):
+    monkeypatch.setattr("sensi.traffic.godunov.numbering._CACHED_ROADS", 1)
+    monkeypatch.setattr("sensi.traffic.godunov.numbering._SMALLEST_STRIP", 1)
+    network = random_network(seed)
+    spec = {"initial": random_start(network, seed)}
+    # At the longest stable step, the transcription may empty a cell to below 0 by rounding.
+    dt, steps = 0.9 * build(network, spec).time_step, [0, 1, 20, 200]
+    fields, _ = run(network, spec | {"time_step": dt}, np.multiply(steps, dt))
+    assert_allclose(fields, transcribe(network, fields[0], dt, steps), rtol=0, atol=1e-11)
+
+
 def test_steps_that_cross_a_large_network_as_a_wave(monkeypatch):
     grid, rng = Network.manhattan(14, cells_per_road=2), np.random.default_rng(0)
     entry, exits = rng.random((2, len(grid.roads))) < 0.1
