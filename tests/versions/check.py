@@ -19,6 +19,7 @@ DEVELOPERS_EXTRAS = {"test", "lint", "bench"}
 # What the studies don't reach: the command line, old stores, TLS, S3, the dashboard, silent workers, and each extra.
 TESTS = [
     "tests/cluster/test_local.py::test_a_script_with_no_guard_or_on_standard_input_runs_once[script.py]",
+    "tests/cluster/test_local.py::test_a_script_that_ends_waits_for_the_study_that_it_submitted",
     "tests/cluster/test_local.py::test_dasks_own_graph_and_groups_pages_show_the_stages",
     "tests/cluster/test_queues.py::test_the_shipped_files_give_valid_scripts_with_tls",
     "tests/cluster/test_remote.py::test_workers_over_tls_share_only_s3",
