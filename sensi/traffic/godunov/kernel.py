@@ -32,7 +32,7 @@ from sensi.traffic.godunov.packed import (
     Wiring,
 )
 from sensi.traffic.godunov.scheme import add, admit, diagram_of, drive, give_way, receive, switch
-from sensi.traffic.godunov.vector import Vector, load, pick, store, zero_below
+from sensi.traffic.godunov.vector import Vector, broadcast, load, pick, store, zero_below
 
 STEPS_PER_PASS = 8
 # Subnormal floats are very slow on some processors, so traces of traffic are dropped long before that.
@@ -118,9 +118,14 @@ def _write_field(wiring: Wiring, jam_density: Floats, vehicles: Floats, fields: 
 
 
 @lean_inline
-def _drop_traces(vehicles: Floats) -> None:
-    for row in range(vehicles.shape[0]):
-        store(vehicles, row, zero_below(load(vehicles, row), _TRACE))
+def drop_traces(state: State, least: float) -> Vector:
+    """Drop every amount of vehicles under `least`, on the roads and between them. Returns 0 if none is left."""
+    left = broadcast(0.0)
+    for vehicles in (state.vehicles, state.waiting, state.undecided, state.inflow):
+        for row in range(vehicles.shape[0]):
+            store(vehicles, row, zero_below(load(vehicles, row), least))
+            left += load(vehicles, row)
+    return left
 
 
 @lean_inline
@@ -189,5 +194,4 @@ def advance(
             account(state.totals, tallies, row, steps.lengths[step + row])
         step += count
         if step % _STEPS_BETWEEN_DROPS == 0:
-            for vehicles in (state.vehicles, state.waiting, state.undecided, state.inflow):
-                _drop_traces(vehicles)
+            drop_traces(state, _TRACE)

@@ -10,25 +10,15 @@ from sensi.jit import lean_inline, lean_kernel
 from sensi.traffic import quantities
 from sensi.traffic.godunov import scheme
 from sensi.traffic.godunov.counts import count_queues, is_read, read_counts
-from sensi.traffic.godunov.kernel import Tallies, account, drive_strip, observe, receive_strip, take
+from sensi.traffic.godunov.kernel import Tallies, account, drive_strip, drop_traces, observe, receive_strip, take
 from sensi.traffic.godunov.packed import CellDiagrams, Controls, Detectors, Lights, Marks, State, Steps, Turns, Wiring
 from sensi.traffic.godunov.scheme import add
-from sensi.traffic.godunov.vector import Vector, broadcast, is_any_above_zero, load, store, zero_below
+from sensi.traffic.godunov.vector import is_any_above_zero, load, store
 from sensi.traffic.routes import choice
 from sensi.traffic.routes import mix as mixing
 from sensi.traffic.routes.packed import ARRIVED, GIVEN_UP, LONGEST_PERIOD, REGULAR, Choices, Curves, Drivers, Graph, Mix
 
 _STEPS_BETWEEN_DROPS = 32
-
-
-@lean_inline
-def _drop_traces(vehicles: Floats) -> Vector:
-    """Returns the sum of the rest."""
-    total = broadcast(0.0)
-    for row in range(vehicles.shape[0]):
-        store(vehicles, row, zero_below(load(vehicles, row), mixing.TRACE))
-        total += load(vehicles, row)
-    return total
 
 
 @lean_inline
@@ -149,6 +139,5 @@ def advance(
         _count_trips(step, dt, roads, state, mix, curves, tallies)
         account(state.totals, tallies, 0, dt)
         if (step + 1) % _STEPS_BETWEEN_DROPS == 0:
-            left = _drop_traces(state.vehicles) + _drop_traces(state.waiting) + _drop_traces(state.undecided)
-            left += _drop_traces(state.inflow)
+            left = drop_traces(state, mixing.TRACE)
             is_over = not is_starting and not is_any_above_zero(left)
