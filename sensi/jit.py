@@ -4,6 +4,7 @@ import hashlib
 import os
 import tempfile
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from types import ModuleType
@@ -39,10 +40,23 @@ def kernel(function: Callable[..., Any], inlining: Sequence[ModuleType] = (), **
     function.__qualname__ += f"_{hashlib.sha256(source).hexdigest()[:12]}"
     compile_ = partial(numba.njit, nogil=True, error_model="numpy", **options)
     try:
-        return compile_(cache=True)(function)
+        return _in_turns(compile_(cache=True)(function))
     except RuntimeError:
         # Neither the installation nor the home is writable, as in a hardened pod.
-        return compile_(cache=_use_scratch_cache())(function)
+        return _in_turns(compile_(cache=_use_scratch_cache())(function))
+
+
+def _in_turns(dispatcher: Any) -> Any:
+    """Workers that need a kernel at once leave it to the first of them, and then load it from the cache."""
+    compile_now = dispatcher.compile
+
+    def compile_or_wait(signature: Any) -> Any:
+        folder = dispatcher.stats.cache_path
+        with compiling.turn(Path(folder), dispatcher.py_func.__qualname__) if folder else nullcontext():
+            return compile_now(signature)
+
+    dispatcher.compile = compile_or_wait
+    return dispatcher
 
 
 def inline(function: Callable[..., Any], **options: Any) -> Any:
