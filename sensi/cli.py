@@ -143,6 +143,7 @@ def advise(
     measure: Annotated[
         str | None, _option("--measure", "NAME", "Narrow this measure or output, not all traffic.")
     ] = None,
+    schemes: Annotated[bool, _flag("--schemes", "Narrow the difference between the two best schemes.")] = False,
     errors: Annotated[
         list[str] | None, _option("--error", "QUANTITY=SIZE", "Of a reading: flow=60veh/h, speed=10%.")
     ] = None,
@@ -150,16 +151,17 @@ def advise(
 ) -> None:
     """Say which detectors would most narrow the forecast, and draw them on the map."""
     from sensi.report import plot
+    from sensi.report.advice import advice_subject, advice_table
     from sensi.report.figures import save_figure
-    from sensi.report.fit_findings import advice_table
     from sensi.study.advise import advise as best
     from sensi.study.result import Result
     from sensi.study.settings import parse_settings
     from sensi.study.summary import aligned
     from sensi.wording import paragraph
 
-    detectors = best(result := Result(store), count, measure=measure, error=parse_settings(errors or [], "--error"))
-    subject = f"“{measure}”" if measure else "the forecast"
+    result, error = Result(store), parse_settings(errors or [], "--error")
+    detectors = best(result, count, measure=measure, schemes=schemes, error=error)
+    subject = advice_subject(result, measure, schemes)
     print(f"The detectors that would most narrow {subject}; each figure includes those above")
     print(aligned(advice_table(result, detectors)))
     if failed := [check.name.lower() for check in result._checks if check.failed]:
@@ -232,14 +234,23 @@ def init(
     ] = None,
     out: Annotated[Path, _option("--out", "SPEC", "study.yaml by default.")] = Path("study.yaml"),
     settings: ReadSettings = None,
+    demo: Annotated[bool, _flag("--demo", "Write an invented town, with trips, signals and two schemes.")] = False,
 ) -> None:
     """Write a commented starter study that runs as it is."""
-    from sensi.study.starter import write_starter
+    from sensi.study.starters.write import write_starter
     from sensi.wording import paragraph
 
-    for remark in write_starter(out, file, _parsed(settings)):
+    for remark in write_starter(out, file, _parsed(settings), demo):
         print(paragraph(remark))
     print(f"Wrote {out}. Next: sensi run {shlex.quote(str(out))}")
+
+
+@app.command()
+def schema() -> None:
+    """Print the JSON Schema of a spec, with which an editor completes and checks it."""
+    from sensi.study.json_schema import schema_text
+
+    print(schema_text(), end="")
 
 
 def _parsed(settings: list[str] | None) -> dict[str, Any]:

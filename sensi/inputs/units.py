@@ -94,6 +94,11 @@ def dimension_of(value: object) -> str | None:
     return unit.dimension if unit and unit.dimension != COUNT else None
 
 
+def unit_written(text: str) -> str:
+    """The unit of such as `15 min`."""
+    return (match[2] or "").strip() if (match := _QUANTITY.fullmatch(text)) else ""
+
+
 def unit_size(text: str, dimension: str) -> float:
     """The size of one such unit in metres, seconds and vehicles."""
     if (unit := unit_of(text, dimension)).per_lane:

@@ -123,6 +123,9 @@ class Model(ABC):
         """JSON of what the model takes from this network by name, class, id or position."""
         return None
 
+    def compile_ahead(self) -> None:  # noqa: B027
+        """Compile what a run needs only at its end, while another worker is at its start."""
+
     @abstractmethod
     def simulate(self, runs: RunValues, store: str) -> Simulated:
         """Compute these runs. `store` is the study's URL, under which logs may be kept."""
@@ -133,7 +136,14 @@ def shape_of(dimensions: Dimensions) -> tuple[int, ...]:
 
 
 class OwnModelSpec(Schema):
-    """The keys that every model of the user's has."""
+    """The keys that every model of the user's has.
+
+    Args:
+        outputs: The names of the scalar outputs that it gives beside the density.
+        timeout: The longest that one run may take, such as 10 min.
+        seconds_per_run: A guess, by which tasks are sized and the study's time is forecast.
+        version: Any text or number. Change it when the model changes in a way that Sensi can't see.
+    """
 
     type: str
     outputs: tuple[str, ...] = ()

@@ -32,10 +32,18 @@ _SEED_AS_TEXT = (
 )
 
 
-class _CommandSpec(OwnModelSpec):
+class CommandSpec(OwnModelSpec):
+    """A program of your own, which is started once for each run.
+
+    Args:
+        command: Its words. They may hold $name, {factors}, {output}, {seed} and {python}.
+        output: The name of the file that it writes: .csv, .npy or .npz.
+        random: Whether it takes a seed; by default, if a word has {seed}.
+    """
+
     command: list[str]
     output: str = "density.csv"
-    random: StrictBool | None = None  # by default, whether a word has {seed}
+    random: StrictBool | None = None
 
     @field_validator("command", mode="before")
     @classmethod
@@ -59,7 +67,7 @@ class CommandModel(OwnModel):
         names = sorted(setting.factors.laws, key=len, reverse=True)
         self._reference = re.compile(rf"\$({'|'.join(map(re.escape, names)) or '(?!)'})(?!\w)")
         with under("model"):
-            spec = parse(_CommandSpec, data)
+            spec = parse(CommandSpec, data)
             self._check_references(spec.command, names)
             self._words = [_beside(word, setting.folder) for word in spec.command]
             if self._words[0] != "{python}" and "/" in self._words[0] and not shutil.which(self._words[0]):

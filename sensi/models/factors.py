@@ -19,7 +19,7 @@ from sensi.traffic.scenario.trips import TripRules
 
 _SELECT = {"junctions": select_junctions, "roads": select_roads}
 _ENDS = ("origins", "destinations")
-_PER = {
+PER = {
     "junction": ("junctions", "forks"),
     "road": ("roads", "all"),
     "origin": ("origins", "all"),
@@ -151,8 +151,8 @@ def in_base_units(value: Any) -> Any:
 
 def _per(per: Any, name: str) -> tuple[str, Any]:
     """A rule's key, and a selector for it."""
-    if isinstance(per, str) and per in _PER:
-        return _PER[per]
+    if isinstance(per, str) and per in PER:
+        return PER[per]
     if not isinstance(per, Mapping) or len(per) != 1 or next(iter(per)) not in (*_SELECT, *_ENDS):
         forms = "{junctions: SELECTOR}, {roads: SELECTOR}, {origins: SELECTOR} or {destinations: SELECTOR}"
         raise InputError(f"expected junction, road, origin, destination, {forms}.", (name, "per"))
@@ -165,7 +165,7 @@ def _ends_of_trips(
     """The origins and destinations of the study's trips. Each of these factors counts as one for now."""
     if rules is None:
         with under("factors", next(iter(pers)), "per"):
-            return dict(zip(_ENDS, map(np.unique, source.network.numbered_trips[:2]), strict=True))
+            return dict(zip(_ENDS, map(np.unique, source.network._numbered_trips[:2]), strict=True))
     for key, name in references(rules):
         if name in pers and (key[0] != "trips" or is_selector(key)):
             message = f"${name} is a factor per {pers[name][0][:-1]}, so it must be a number in a rule under 'trips'."
@@ -185,7 +185,7 @@ def _places(kind: str, selector: Any, network: Network, ends: Mapping[str, Ints]
     """By the id in each member's name, where the map shows it."""
     if kind not in _ENDS:
         return {place: (kind, place) for place in _selected_ids(network, kind, selector)}
-    numbers, places = ends[kind], network.places
+    numbers, places = ends[kind], network._places
     if selector not in ("all", ["all"]):
         with under(kind):
             selected = select_places(network, selector)
@@ -201,7 +201,7 @@ def _places(kind: str, selector: Any, network: Network, ends: Mapping[str, Ints]
 def _selected_ids(network: Network, kind: str, selector: Any) -> list[Any]:
     with under(kind):
         if kind in _ENDS:
-            return list(map(network.places.label, select_places(network, selector)))
+            return list(map(network._places.label, select_places(network, selector)))
         return getattr(network, kind).index[_SELECT[kind](network, selector)].tolist()
 
 

@@ -36,9 +36,16 @@ _SEED_UNUSED = (
 )
 
 
-class _FunctionSpec(OwnModelSpec):
+class FunctionSpec(OwnModelSpec):
+    """A Python function of your own, of (factors, network, times).
+
+    Args:
+        function: As "my_model:run", for the function `run` in my_model.py beside the spec.
+        random: Whether it takes a seed; by default, if it has a parameter `seed` with no default.
+    """
+
     function: Any
-    random: StrictBool | None = None  # by default, whether it has a parameter `seed` with no default
+    random: StrictBool | None = None
 
 
 class FunctionModel(OwnModel):
@@ -49,7 +56,7 @@ class FunctionModel(OwnModel):
 
     def __init__(self, data: Mapping[str, Any], setting: Setting) -> None:
         with under("model"):
-            spec = parse(_FunctionSpec, data)
+            spec = parse(FunctionSpec, data)
         super().__init__(spec, setting, usual_seconds=0.01)
         self.timeout = spec.timeout
         self._folder = setting.folder

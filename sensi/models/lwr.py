@@ -106,6 +106,9 @@ class TrafficModel(Model):
     def selections(self, network: Network) -> Any:
         return self._lwr.selections(network)
 
+    def compile_ahead(self) -> None:
+        self._lwr.compile_ahead()
+
     def simulate(self, runs: RunValues, store: str) -> Simulated:
         own = self.arrays.keys() - {"fields", "outputs"}
         arrays = {name: np.empty((len(runs), *shape_of(self.arrays[name]))) for name in own}
@@ -138,10 +141,10 @@ def _doubts(model: LwrModel, setting: Setting) -> Iterator[Doubt]:
         )
     if invented:
         yield Doubt("Invented demand", " ".join(invented))
-    if network.control.left_out:
+    if network._control.left_out:
         yield Doubt(
             "Left out of the scenario",
-            f"The model lacks {'; '.join(network.control.left_out)}. So its traffic may differ from the scenario's. "
+            f"The model lacks {'; '.join(network._control.left_out)}. So its traffic may differ from the scenario's. "
             "Put what matters into the model's rules, or run a SUMO scenario itself, with type: sumo.",
         )
     if ignored := model.ignored_signals():

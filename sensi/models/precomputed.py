@@ -16,7 +16,14 @@ from sensi.traffic.measures.readings import DENSITY
 from sensi.wording import counted
 
 
-class _FieldsSpec(Schema):
+class FieldsSpec(Schema):
+    """Density fields that were computed elsewhere.
+
+    Args:
+        path: An array (run, time, cell), as .npy or zarr.
+        version: Any text or number. Change it when the model changes in a way that Sensi can't see.
+    """
+
     type: str
     path: str
     version: Version = None
@@ -29,7 +36,7 @@ class PrecomputedModel(OwnModel):
 
     def __init__(self, data: Mapping[str, Any], setting: Setting) -> None:
         with under("model"):
-            spec = parse(_FieldsSpec, data)
+            spec = parse(FieldsSpec, data)
         super().__init__(OwnModelSpec(type="fields"), setting, usual_seconds=0.001)
         if setting.measures:
             fix = "Use a function that reads them, and gives flow, speed and queue too."

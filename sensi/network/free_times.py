@@ -22,7 +22,7 @@ def crossing_times(network: Network) -> Floats:
 def turn_graph(network: Network, crossing: Floats | None = None) -> csr_array:
     """From each road's head to that of each road that it may turn into, in its time; by default at free speed."""
     crossing, roads = crossing_times(network) if crossing is None else crossing, len(network.roads)
-    times = crossing[network.turn_to] + RESERVED_TIME * network.is_reserved
+    times = crossing[network.turn_to] + RESERVED_TIME * network._is_reserved
     return csr_array((times, (network.turn_from, network.turn_to)), (roads, roads))
 
 

@@ -39,17 +39,17 @@ def gmns_tables(network: Network, name: str) -> dict[str, pd.DataFrame]:
         "use_definition": pd.DataFrame([{"use": "auto", "persons_per_vehicle": 1, "pce": 1}]),
         "config": pd.DataFrame([config]),
         **({"zone": pd.DataFrame({"zone_id": list(network.zones)})} if network.zones else {}),
-        **({"demand": _demand(network)} if network.stated_trips and not network.stated_trips.fault else {}),
+        **({"demand": _demand(network)} if network._stated_trips and not network._stated_trips.fault else {}),
     }
 
 
 def _demand(network: Network) -> pd.DataFrame:
     """GMNS's trips are between zones. Others get the columns of any table of trips."""
-    assert network.stated_trips
+    assert network._stated_trips
     trips = network.trips
     # 1.125 alone could be read as a thousand and more.
     volumes = [text + "0" * bool(doubtful_thousands(text)) for text in map(repr, (3600 * trips["flow"]).tolist())]
-    are_zones = all(kind == "zone" for kind, _ in network.stated_trips.ids)
+    are_zones = all(kind == "zone" for kind, _ in network._stated_trips.ids)
     headers = ["o_zone_id", "d_zone_id", "volume"] if are_zones else ["origin", "destination", "volume (veh/h)"]
     return trips.assign(flow=volumes).set_axis(headers, axis=1)
 

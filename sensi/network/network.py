@@ -47,11 +47,6 @@ class Network:
         shapes: For the id of each road that bends, its points (point, 2).
         signals: The junctions at which its file has traffic signals.
         zones: For each zone's id, the junctions at which its trips start and end.
-        stated_trips: The trips that came with it, packed. Read them as `trips`.
-        zone_roads: For a zone that its file gives by roads, those on which its trips start, and those where they end.
-        departures: If it came with a scenario, when that begins, and its trips over time and their ways, packed.
-        control: A scenario's signal programs, right of way, and lanes by turn.
-        sumo_config: The .sumocfg that it was read from, which `type: sumo` runs.
 
     >>> network = sensi.Network.manhattan(3)
     >>> wider = network.roads.assign(capacity=0.3)
@@ -69,11 +64,12 @@ class Network:
     shapes: Mapping[Any, Floats] = field(default_factory=dict)
     signals: tuple[Any, ...] = ()
     zones: Mapping[Any, tuple[Any, ...]] = field(default_factory=dict)
-    stated_trips: StatedTrips | None = None
-    zone_roads: Mapping[Any, tuple[tuple[Any, ...], tuple[Any, ...]]] = field(default_factory=dict)
-    departures: Departures | None = None
-    control: Control = field(default_factory=Control)
-    sumo_config: Path | None = None
+    _stated_trips: StatedTrips | None = None  # those that came with it, packed
+    # For a zone that its file gives by roads, those on which its trips start, and those where they end.
+    _zone_roads: Mapping[Any, tuple[tuple[Any, ...], tuple[Any, ...]]] = field(default_factory=dict)
+    _departures: Departures | None = None  # when a scenario begins, and its trips over time and their ways
+    _control: Control = field(default_factory=Control)  # a scenario's signal programs, right of way and lanes by turn
+    _sumo_config: Path | None = None  # which `type: sumo` runs
 
     @staticmethod
     def manhattan(size: int, cells_per_road: int = 10) -> "Network":
@@ -124,9 +120,9 @@ class Network:
         network = Network(*tables, zones={} if zones is None else checked_zones(zones, tables[1].index))
         if trips is None or not len(pd.DataFrame(trips)):
             return network
-        found = checked_trips(trips, network.places)
+        found = checked_trips(trips, network._places)
         notes = tuple(Note("repaired", text) for text in found.notes)
-        return replace(network, stated_trips=StatedTrips.of(found, network.places), notes=notes)
+        return replace(network, _stated_trips=StatedTrips.of(found, network._places), notes=notes)
 
     @cached_property
     def trips(self) -> pd.DataFrame:
@@ -143,68 +139,92 @@ class Network:
         0       1            2   0.1
         1       1            3   0.3
         """
-        return self.numbered_trips.table(self.places)
+        return self._numbered_trips.table(self._places)
 
     @cached_property
-    def numbered_trips(self) -> Trips:
-        """The trips as arrays, with the numbers that their ends have in `places`."""
-        if self.stated_trips:
-            return self.stated_trips.unpacked(self.places)
+    def _numbered_trips(self) -> Trips:
+        """The trips as arrays, with the numbers that their ends have in `_places`."""
+        if self._stated_trips:
+            return self._stated_trips.unpacked(self._places)
         turns = self.turns["share"].to_numpy(float), (self.turn_from, self.turn_to)
         return implied_trips(
-            self.roads, (self.tails, self.heads), csr_array(turns, 2 * (len(self.roads),)), self.places
+            self.roads, (self.tails, self.heads), csr_array(turns, 2 * (len(self.roads),)), self._places
         )
 
     @cached_property
-    def places(self) -> Places:
+    def _places(self) -> Places:
         """Its zones, junctions and roads in one numbering, as the ends of trips."""
         ends = self.tails, self.heads
-        return Places(self.zones, self.junctions.index, self.roads.index, self.road_places, ends, self.zone_roads)
+        return Places(self.zones, self.junctions.index, self.roads.index, self.road_places, ends, self._zone_roads)
 
     @cached_property
     def road_places(self) -> dict[str, int]:
-        """Position in `roads` by id, as text. A merged road has that of the road that holds it."""
+        """Position in `roads` by id, as text. A merged road has that of the road that holds it.
+
+        >>> sensi.Network.manhattan(2, cells_per_road=4).road_places["3"]
+        2
+        """
         places = {str(road): place for place, road in enumerate(self.roads.index)}
         return places | {road: places[str(holder)] for road, holder in self.merged.items()}
 
     @cached_property
     def junction_places(self) -> dict[str, int]:
-        """Position in `junctions` by id, as text."""
+        """Position in `junctions` by id, as text.
+
+        >>> sensi.Network.manhattan(2, cells_per_road=4).junction_places["4"]
+        3
+        """
         return {str(junction): place for place, junction in enumerate(self.junctions.index)}
 
     @cached_property
     def tails(self) -> Ints:
-        """The position in `junctions` of each road's tail, as (road,)."""
+        """The position in `junctions` of each road's tail, as (road,).
+
+        >>> sensi.Network.manhattan(2, cells_per_road=4).tails[:2].tolist()
+        [0, 2]
+        """
         return self.junctions.index.get_indexer(self.roads["tail"])
 
     @cached_property
     def heads(self) -> Ints:
-        """The position in `junctions` of each road's head, as (road,)."""
+        """The position in `junctions` of each road's head, as (road,).
+
+        >>> sensi.Network.manhattan(2, cells_per_road=4).heads[:2].tolist()
+        [1, 3]
+        """
         return self.junctions.index.get_indexer(self.roads["head"])
 
     @cached_property
     def turn_from(self) -> Ints:
-        """The position in `roads` of the road that each turn leaves, as (turn,)."""
+        """The position in `roads` of the road that each turn leaves, as (turn,).
+
+        >>> sensi.Network.manhattan(2, cells_per_road=4).turn_from[:2].tolist()
+        [0, 0]
+        """
         return self.roads.index.get_indexer(self.turns["from_road"])
 
     @cached_property
     def turn_to(self) -> Ints:
-        """The position in `roads` of the road that each turn enters, as (turn,)."""
+        """The position in `roads` of the road that each turn enters, as (turn,).
+
+        >>> sensi.Network.manhattan(2, cells_per_road=4).turn_to[:2].tolist()
+        [2, 5]
+        """
         return self.roads.index.get_indexer(self.turns["to_road"])
 
     @cached_property
-    def turn_controls(self) -> dict[int, TurnControl]:
+    def _turn_controls(self) -> dict[int, TurnControl]:
         """What a scenario says of each turn, by its position in `turns`."""
-        found = ((self.turn_places.get(turn), own) for turn, own in self.control.turns)
+        found = ((self._turn_places.get(turn), own) for turn, own in self._control.turns)
         return {place: own for place, own in found if place is not None}
 
     @cached_property
-    def is_reserved(self) -> Bools:
+    def _is_reserved(self) -> Bools:
         """Whether each turn is only for buses and the like, as (turn,)."""
-        return np.isin(range(len(self.turns)), [turn for turn, own in self.turn_controls.items() if own.is_reserved])
+        return np.isin(range(len(self.turns)), [turn for turn, own in self._turn_controls.items() if own.is_reserved])
 
     @cached_property
-    def turn_places(self) -> dict[Turn, int]:
+    def _turn_places(self) -> dict[Turn, int]:
         """Position in `turns` by the ids of the two roads, as text. Those of merged roads work too."""
         ids: list[list[str]] = [[] for _ in range(len(self.roads))]
         for road, place in self.road_places.items():
@@ -214,25 +234,37 @@ class Network:
 
     @cached_property
     def cell_starts(self) -> Ints:
-        """Where each road's cells start, as (road + 1,): road r has those from entry r up to entry r + 1."""
+        """Where each road's cells start, as (road + 1,): road r has those from entry r up to entry r + 1.
+
+        >>> sensi.Network.manhattan(2, cells_per_road=4).cell_starts[:3].tolist()
+        [0, 4, 8]
+        """
         return np.concatenate([[0], np.cumsum(self.roads["cells"].to_numpy(np.int64))])
 
     @cached_property
     def cell_lengths(self) -> Floats:
-        """The length of each cell in metres, as (cell,). Cells run in the order of `roads`, from tail to head."""
+        """The length of each cell in metres, as (cell,). Cells run in the order of `roads`, from tail to head.
+
+        >>> sensi.Network.manhattan(2, cells_per_road=4).cell_lengths[:2].tolist()
+        [0.25, 0.25]
+        """
         cells = self.roads["cells"].to_numpy(np.int64)
         return np.repeat(self.roads["length"].to_numpy(np.float64) / cells, cells)
 
     @cached_property
     def boundary(self) -> Bools:
-        """Whether vehicles can enter or leave the network at each junction, as (junction,)."""
+        """Whether vehicles can enter or leave the network at each junction, as (junction,).
+
+        >>> sensi.Network.manhattan(2, cells_per_road=4).boundary.tolist()
+        [False, False, False, False]
+        """
         is_open = np.zeros(len(self.junctions), bool)
         is_open[self.tails[self.roads["entry"].to_numpy(bool)]] = True
         is_open[self.heads[self.roads["exit_share"].to_numpy() > 0]] = True
         return is_open
 
     def __getstate__(self) -> dict[str, Any]:
-        derived = ("trips", "numbered_trips", "places", "turn_places", "turn_controls")
+        derived = ("trips", "_numbered_trips", "_places", "_turn_places", "_turn_controls")
         return {name: value for name, value in vars(self).items() if name not in derived}
 
     def __repr__(self) -> str:

@@ -21,7 +21,7 @@ def _unit_of(dimension: str) -> BeforeValidator:
             raise InputError(f"expected the name of a unit of {dimension}, got {unit!r}.")
         return quantity(unit, dimension) if dimension_of(unit) else unit_size(unit, dimension)
 
-    return BeforeValidator(size)
+    return BeforeValidator(size, json_schema_input_type=str)
 
 
 _POSITIVE = Field(gt=0)
@@ -33,13 +33,46 @@ _Names = Annotated[
 
 
 class MatrixOptions(Schema):
-    """Which parts of an OMX file hold the trips."""
+    """Which parts of an OMX file hold the trips.
 
-    matrix: Annotated[_Names, Field(min_length=1)] | None = None  # several are added
+    Args:
+        matrix: The matrix of an OMX file that holds the trips, or a list of those to add.
+        mapping: The mapping of an OMX file that has the zones' ids.
+    """
+
+    matrix: Annotated[_Names, Field(min_length=1)] | None = None
     mapping: Annotated[str, Field(coerce_numbers_to_str=True)] | None = None
 
 
 class ReadOptions(TableOptions, MatrixOptions):
+    """How to read a network file.
+
+    Args:
+        format: For a table that could be either.
+        classes: The only classes of road to keep.
+        exclude_classes: The classes of road to leave out.
+        length_unit: That of the file's lengths, such as ft.
+        time_unit: That of its free-flow times, such as min.
+        speed_unit: That of its speeds, such as mph.
+        capacity_unit: That of its capacities and volumes, such as veh/h.
+        trips_unit: That of the bare numbers in the file of trips.
+        capacity_per_lane: Whether its capacities are per lane.
+        lane_capacity: One capacity for every lane, in place of the file's.
+        free_speed: One speed for every road, in place of the file's.
+        cell_length: The least length of a cell; by default 50 to 250 m, by the network's size.
+        crs: The coordinates' system, as an EPSG code or a PROJ string.
+        layer: The layer of a GIS file that holds the roads.
+        tolerance: How far apart two ends in a GIS file may be, and still be one junction; by default 0.5 m.
+        two_way: Whether a GIS file's lines with no direction are two-way.
+        sample: The share of the population that MATSim's plans are.
+        u_turns: Whether to allow them everywhere.
+        parts: `largest` leaves out disconnected parts.
+        nodes: Another file of junctions than the one beside the network, or false for none.
+        flows: Another file of volumes, or false for none.
+        trips: Another file of trips, or false for none.
+        turns: Another file of turns, or false for none.
+    """
+
     format: Literal["table", "gmns"] | None = None
     classes: Annotated[_Names, Field(min_length=1)] | None = None
     exclude_classes: _Names | None = None

@@ -25,10 +25,10 @@ def to_record(network: Network) -> dict[str, Any]:
         "shapes": [[road, points.tolist()] for road, points in network.shapes.items()],
         "signals": list(network.signals),
         "zones": [[zone, list(members)] for zone, members in network.zones.items()],
-        "trips": network.stated_trips and _trips_record(network.stated_trips),
-        "zone_roads": list(network.zone_roads.items()),
-        "departures": network.departures and _departures_record(network.departures),
-        "control": network.control,
+        "trips": network._stated_trips and _trips_record(network._stated_trips),
+        "zone_roads": list(network._zone_roads.items()),
+        "departures": network._departures and _departures_record(network._departures),
+        "control": network._control,
     }
 
 
@@ -42,10 +42,10 @@ def from_record(record: dict[str, Any]) -> Network:
         shapes={road: np.array(points) for road, points in record["shapes"]},
         signals=tuple(record.get("signals", ())),
         zones={zone: tuple(members) for zone, members in record.get("zones", ())},
-        stated_trips=_trips(record["trips"]) if record.get("trips") else None,
-        zone_roads={zone: (tuple(ends[0]), tuple(ends[1])) for zone, ends in record.get("zone_roads", ())},
-        departures=_departures(record["departures"]) if record.get("departures") else None,
-        control=control_from(record["control"]) if "control" in record else Control(),
+        _stated_trips=_trips(record["trips"]) if record.get("trips") else None,
+        _zone_roads={zone: (tuple(ends[0]), tuple(ends[1])) for zone, ends in record.get("zone_roads", ())},
+        _departures=_departures(record["departures"]) if record.get("departures") else None,
+        _control=control_from(record["control"]) if "control" in record else Control(),
     )
 
 

@@ -15,8 +15,8 @@ from sensi.network.network import Network
 
 _DIRECTIONS = ("rightward", "leftward", "upward", "downward")
 _CENTRE = ("centre", "center")
-_ROAD_WORDS = ("all", *_DIRECTIONS, "centre", "entries", "exits")
-_JUNCTION_WORDS = ("all", "centre", "odd", "even", "forks", "signals")
+ROAD_WORDS = ("all", *_DIRECTIONS, "centre", "entries", "exits")
+JUNCTION_WORDS = ("all", "centre", "odd", "even", "forks", "signals")
 
 
 @dataclass(frozen=True)
@@ -63,13 +63,13 @@ def select_junctions(network: Network, selector: Any) -> Ints:
 
 
 def select_places(network: Network, selector: Any) -> Ints:
-    """As numbers in `network.places`. A bare id is a zone, or else a junction, or else a road."""
-    places, listed = network.places, _listed(selector)
+    """As numbers in `network._places`. A bare id is a zone, or else a junction, or else a road."""
+    places, listed = network._places, _listed(selector)
     ids = [one for one in listed if not isinstance(one, Mapping)]
     parts = [places.find(ids)]
     for unknown in np.flatnonzero(parts[0] < 0)[:1]:
-        if ids[unknown] in (*_ROAD_WORDS, *_JUNCTION_WORDS):
-            kind = "junctions" if ids[unknown] in _JUNCTION_WORDS else "roads"
+        if ids[unknown] in (*ROAD_WORDS, *JUNCTION_WORDS):
+            kind = "junctions" if ids[unknown] in JUNCTION_WORDS else "roads"
             raise InputError(f"no place has the id '{ids[unknown]}'. Did you mean {{{kind}: {ids[unknown]}}}?")
         raise InputError(places.unknown(ids[unknown]))
     for one in (one for one in listed if isinstance(one, Mapping)):
@@ -115,7 +115,7 @@ def _roads_named(network: Network, word: Any) -> Any:
     for column, key in (("name", "name"), ("road_class", "class")):
         if _folded(roads[column]).eq(str(word).casefold()).any():
             raise InputError(f"no road has the id '{word}'. Did you mean {{{key}: {word}}}?")
-    raise InputError(f"there is no road '{word}'. {did_you_mean(word, [*roads.index, *_ROAD_WORDS])}")
+    raise InputError(f"there is no road '{word}'. {did_you_mean(word, [*roads.index, *ROAD_WORDS])}")
 
 
 def _roads_by(network: Network, key: str, value: Any) -> Any:
@@ -156,10 +156,11 @@ def _junctions_named(network: Network, word: Any) -> Any:
         return network.heads[np.bincount(network.turn_from, minlength=len(network.roads)) > 1]
     if word == "signals":  # a program may serve several junctions, and any one of them stands for it
         lit = {
-            own.program: network.heads[network.turn_from[turn]] for turn, own in reversed(network.turn_controls.items())
+            own.program: network.heads[network.turn_from[turn]]
+            for turn, own in reversed(network._turn_controls.items())
         }
         return [at for program, at in lit.items() if program >= 0] or ids.get_indexer(list(network.signals))
-    raise InputError(f"there is no junction '{word}'. {did_you_mean(word, [*ids, *_JUNCTION_WORDS])}")
+    raise InputError(f"there is no junction '{word}'. {did_you_mean(word, [*ids, *JUNCTION_WORDS])}")
 
 
 def _points(network: Network) -> Floats:

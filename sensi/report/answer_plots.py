@@ -129,7 +129,7 @@ def space_time(
         borders, places, 100 * fullness.T, cmap=RAMP, vmin=0, vmax=100 * (top or max(fullness.max(), LEAST_TOP))
     )
     mesh.set_rasterized(True)
-    colour_bar(figure, ax, mesh, "density (% of jam density)", "bottom")
+    colour_bar(figure, ax, mesh, "density (% of the network's own jam density)", "bottom")
     _time_axis(ax, result, f"along the route ({'km' if network.physical else units.length})")
     ax.grid(False)
     ax.set_title(run_name(result, run), fontsize=10, parse_math=False)

@@ -6,14 +6,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from sensi.report.differences import difference, unit_beside_the_base
-from sensi.report.sentences import checks_against, listed, subject_of, when_of
+from sensi.report.sentences import checks_against, listed, road_name, subject_of, when_of
+from sensi.report.units import units_of
+from sensi.sensitivity.spread import mean_with_interval
 from sensi.sensitivity.verdicts import rivals
 from sensi.study.fairness import unfairness
 from sensi.study.output_units import unit_of_output
 from sensi.study.result import Result
-from sensi.wording import chance, counted, percent
+from sensi.wording import amount, chance, counted, percent
 
 _SLIGHT = 0.01  # of the gain from knowing every input
+_LEAST_SHIFT = 1.0  # veh/h
 
 
 def ranked_options(result: Result) -> list[int]:
@@ -43,9 +46,32 @@ def comparison_findings(result: Result) -> Iterator[str]:
     if not any(causes) and not more:
         yield from _best_of_all(result, output, moment)
         yield from () if against else _information(result, output, moment)
+    yield from _where(result, first)
     for name in (name for name in answers.measures if name != output):
         if not causes[0] or unfairness(answers, name, first) != causes[0]:
             yield " ".join(difference(result, name, first))
+
+
+def largest_shift(result: Result, option: int) -> int | None:
+    """The place of the output time at which an option changes the flows most; None if those aren't known."""
+    if "flow_change" not in result.maps or result.maps["flow_change"].isnull().all():
+        return None
+    return int(np.nansum(np.abs(result.maps["flow_change"].values[option - 1]), axis=1).argmax())
+
+
+def _where(result: Result, option: int) -> Iterator[str]:
+    if (moment := largest_shift(result, option)) is None or not result.network.physical:
+        return
+    changes = 3600 * np.nan_to_num(result.maps["flow_change"].values[option - 1, moment])
+    roads = result.network.roads.index
+    parts = [
+        f"{verb} most on {road_name(result, roads[road])}, by {amount(abs(changes[road]))} veh/h"
+        for verb, sign in (("rises", 1), ("falls", -1))
+        if sign * changes[road := int((sign * changes).argmax())] >= _LEAST_SHIFT
+    ]
+    if parts:
+        name, when = result._answers.schemes.title(option), units_of(result).when(result.times[moment])
+        yield f"With “{name}”, the mean flow at {when} {', and '.join(parts)}."
 
 
 def _share_of_the_base(result: Result, output: str, option: int, moment: int) -> Iterator[str]:
@@ -87,10 +113,18 @@ def _best_of_all(result: Result, output: str, moment: int) -> Iterator[str]:
     if len(values) < 3 or not answers.sense(output) or not np.ptp(values, axis=0).max() > 0:
         return
     gains = answers.sense(output) * values
-    best, cases = int(gains.mean(axis=1).argmax()), "futures" if futures.are_drawn else "runs"
-    share = (gains[best] >= gains.max(axis=0) - 1e-9 * np.abs(gains[best])).mean()
-    how_often = f" on average, and no other beats it in {chance(share)} of the {cases}" * (len(futures.runs) > 1)
-    yield f"Of all {len(values)} schemes, “{answers.schemes.title(best)}” does best{how_often}."
+    (best, second, _), cases = answers.two_best(output), "futures" if futures.are_drawn else "runs"
+    share = chance((gains[best] >= gains.max(axis=0) - 1e-9 * np.abs(gains[best])).mean())
+    first, other = map(answers.schemes.title, (best, second))
+    lead = mean_with_interval((gains[best] - gains[second])[:, None], futures.analysis.confidence)[1][0]
+    if futures.are_drawn and lead <= 0:
+        yield (
+            f"Of all {len(values)} schemes, “{first}” and “{other}” do best, and these runs can't tell which is better "
+            f"on average. No other beats “{first}” in {share} of the futures."
+        )
+        return
+    how_often = f" on average, and no other beats it in {share} of the {cases}" * (len(futures.runs) > 1)
+    yield f"Of all {len(values)} schemes, “{first}” does best{how_often}."
 
 
 def _information(result: Result, output: str, moment: int) -> Iterator[str]:

@@ -16,6 +16,7 @@ from sensi.inputs.clock import parse_moment
 from sensi.models.factors import texts
 from sensi.report.figures import COLOURS, frame, label, legend, line_style, shortened
 from sensi.report.units import shown_distances, time_place, units_of
+from sensi.study.output_units import unit_of_factor
 from sensi.study.result import Result
 from sensi.wording import shown
 
@@ -148,6 +149,8 @@ def distance_over_factor(
         if factor not in result.runs:
             raise InputError(f"no factor is named '{factor}'. {did_you_mean(factor, result.runs.columns)}")
         moment, units, values = time_place(result, time), units_of(result), result.runs[factor]
+        scale, unit = unit_of_factor(result, factor)
+        values = scale * values if unit else values
         runs = result.draws[:_MOST_POINTS] if len(result.draws) else _varying_alone(result, factor)
         points = pd.DataFrame({"x": values, "y": shown_distances(result, metric).iloc[:, moment]}).iloc[runs]
         style = line_style(place) | {"marker": "o", "markersize": 4}
@@ -160,7 +163,9 @@ def distance_over_factor(
             style["linestyle"] = "none"
         handles += ax.plot(*points.sort_values("x").to_numpy().T, **style)
     ax.set_ylim(bottom=0)
-    label(ax, factor, f"{units.distance_label(metric)}\nat {units.when(result.times[moment])}")
+    label(
+        ax, factor + f" ({unit})" * bool(unit), f"{units.distance_label(metric)}\nat {units.when(result.times[moment])}"
+    )
     law = result.record["spec"].get("factors", {}).get(factor.partition("[")[0])
     if values.dtype.kind == "f" and any(parse_moment(text) for _, text in texts(law)):
         units._replace(seconds=1.0).mark_clock(ax)

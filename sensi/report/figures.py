@@ -69,6 +69,7 @@ def bars(ax: Axes, series: Sequence[pd.DataFrame], title: str) -> list[Any]:
     ax.set_ylim(len(rows) - 0.4, -0.6)
     label(ax, title, "")
     ax.grid(False, axis="y")
+    ax.locator_params(axis="x", nbins=5)  # or long numbers run into each other
     return drawn
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
 from sensi.report.sentences import joined, listed
@@ -10,13 +9,10 @@ from sensi.study.checks.fit import FIT, PLURALS, error_text, judged, residuals
 from sensi.study.measurements.criteria import GOOD_GEH
 from sensi.study.measurements.learned import PINNED, UNSEEN
 from sensi.study.result import Result
-from sensi.traffic.measures.readings import READ
 from sensi.traffic.quantities import FLOW
 from sensi.wording import counted, percent
 
 NO_FIT = "No values of the inputs were found that fit the measurements."
-
-_NEXT_TO_NOTHING = 0.01
 
 
 def fit_findings(result: Result) -> list[str]:
@@ -55,17 +51,3 @@ def _learned(result: Result) -> Iterator[str]:
     yield f"The measurements pin down {listed(pinned)}." if pinned else "The measurements pin down no input by itself."
     if unseen:
         yield f"They say next to nothing about {listed(unseen[::-1])}."
-
-
-def advice_table(result: Result, detectors: pd.DataFrame) -> pd.DataFrame:
-    """For reading: numbered, with the roads' names."""
-    names = result.network.roads["name"][detectors["road"]].tolist()
-    table = pd.DataFrame({"detector": range(1, len(detectors) + 1), "road": detectors["road"], "name": names})
-    table = table.assign(measures=detectors["quantity"]).drop(columns=[] if any(names) else "name")
-    table["narrower by"] = [f"{100 * share:.0f} %" for share in detectors["reduction"]]
-    remarks = np.where(np.diff(detectors["reduction"], prepend=0) < _NEXT_TO_NOTHING, "adds next to nothing", "")
-    if measured := result._measurements:
-        roads, known = result.network.roads.index[measured.table["road"]], np.array(READ)[measured.table["quantity"]]
-        is_there = pd.MultiIndex.from_frame(detectors[["road", "quantity"]]).isin(list(zip(roads, known, strict=True)))
-        remarks = np.where(is_there & (remarks == ""), "measured, but not fitted", remarks)
-    return table.assign(remark=remarks) if any(remarks) else table

@@ -15,9 +15,9 @@ from sensi.errors import InputError
 from sensi.inputs.tables import csv_bytes
 from sensi.inputs.urls import redact
 from sensi.report import pictures, plot
+from sensi.report.advice import advice_findings, advice_subject, advice_table
 from sensi.report.export import summary_tables
 from sensi.report.findings import answer_findings, findings, sensitivity_findings
-from sensi.report.fit_findings import advice_table
 from sensi.report.index_plots import rows_like
 from sensi.report.map_data import map_data
 from sensi.report.stamp import stamp
@@ -89,7 +89,7 @@ def _contents(result: Result) -> dict[str, Any]:
         "repeats": {label: findings(one)[0] if one.complete else "It is incomplete." for label, one in repeats},
         "validation": _validation(result) if result._measurements else None,
         "calibration": _calibration(result) if result._fit else None,
-        "advice": _advice(result) if result._fitted_factors else None,
+        "advice": _advice(result) if result._fitted_factors or result._schemes else None,
         "checks": result._checks,
         "map": map_data(result, pictures.most_uncertain_time(result)),
     }
@@ -111,12 +111,17 @@ def _calibration(result: Result) -> dict[str, Any]:
 
 
 def _advice(result: Result) -> dict[str, Any] | None:
-    try:
-        detectors = advise(result)
-    except InputError:  # too few fields are kept, or nothing is left to measure
-        return None
-    picture = pictures.picture("On the map", "", plot.advice(result, detectors))
-    return {"rows": _cells(advice_table(result, detectors)), "picture": picture}
+    """For the choice of scheme if that can be narrowed, and otherwise for a calibration's forecast."""
+    for schemes in [True] * bool(result._schemes) + [False] * bool(result._fitted_factors):
+        try:
+            detectors = advise(result, schemes=schemes)
+        except InputError:  # too few fields are kept, or nothing is left to measure
+            continue
+        subject, table = advice_subject(result, None, schemes), advice_table(result, detectors)
+        said = advice_findings(result, detectors, subject) if schemes else []
+        picture = pictures.picture("On the map", "", plot.advice(result, detectors))
+        return {"subject": subject, "findings": said, "rows": _cells(table), "picture": picture}
+    return None
 
 
 def _cells(table: pd.DataFrame, rows_shown: int | None = _SHOWN_ROWS) -> list[list[str]]:

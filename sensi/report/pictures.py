@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from sensi.report import plot
 from sensi.report.answer_plots import LEAST_TOP
-from sensi.report.comparison_findings import ranked_options
+from sensi.report.comparison_findings import largest_shift, ranked_options
 from sensi.report.figures import frame
 from sensi.report.findings import LEADING_MEASURES
 from sensi.report.measure_findings import measure_findings
@@ -47,8 +47,8 @@ def of_the_comparison(result: Result) -> Iterator[Picture]:
         if result._is_seeded:
             caption = "Each future is run under every scheme with one seed. Part of a difference may still be chance."
         yield picture("The difference that it makes", caption, plot.comparison(result, output, time))
-    if "flow_change" in result.maps and result.maps["flow_change"].notnull().any():
-        busiest = float(abs(result.maps["flow_change"][option - 1]).sum("road").idxmax())
+    if (shift := largest_shift(result, option)) is not None:
+        busiest = float(result.times[shift])
         caption = f"The mean change with “{name}”, when it is largest. The map below has every time."
         yield picture("Where the traffic goes", caption, plot.road_map(result, "flow_change", busiest, option=label))
     if not causes[option - 1] and len(ranking_at(result, output, option, moment)) > 1:

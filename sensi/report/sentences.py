@@ -25,6 +25,12 @@ def listed(names: Sequence[str]) -> str:
     return joined(quoted)
 
 
+def road_name(result: Result, road: object) -> str:
+    """Such as "Old Bridge (“bridge”)": a street has many roads, and its name alone wouldn't say which."""
+    name = result.network.roads["name"].iloc[result.network.road_places[str(road)]]
+    return f"{name} (“{road}”)" if name else f"road “{road}”"
+
+
 def checks_against(result: Result, verdict: Verdict) -> list[str]:
     return [check.name for check in result._checks if check.failed and verdict in check.withholds]
 

@@ -27,7 +27,18 @@ _FEW_REPLICATES = 10
 
 
 class Analysis(Schema):
-    methods: list[str] | None = Field(default=None, min_length=1)  # None: the design's own
+    """How the runs become indices.
+
+    Args:
+        methods: Each as NAME or NAME:TARGET, such as sobol:delay. The first leads; by default they are the design's.
+        metrics: More distances to store: l2, linf.
+        power: Of the distance, for the methods wasserstein, transport and correlation.
+        confidence: That of the intervals.
+        resamples: How many the bootstrap draws.
+        drop_failed: Whether to leave out each row of the design that has a failed run.
+    """
+
+    methods: list[str] | None = Field(default=None, min_length=1)
     metrics: list[str] = Field(default_factory=list)
     power: Number = Field(default=1.0, gt=0, le=4)
     confidence: Number = Field(default=0.95, gt=0, lt=1)

@@ -40,21 +40,22 @@ class Factor(Schema):
 
     @property
     def ordered(self) -> bool:
-        """Whether a difference of codes means anything. It doesn't for words, nor for numbers that are ids."""
+        """Whether a difference of codes means anything. It doesn't for words, nor for numbers that are ids.
+
+        >>> sensi.Choice(values=["dry", "wet"]).ordered
+        False
+        """
         return True
 
     @property
-    def value_count(self) -> float:
+    def _value_count(self) -> float:
         """How many values it can take; infinite for a continuous law."""
         return math.inf
 
-    def probabilities(self) -> dict[float, float] | None:
+    def _probabilities(self) -> dict[float, float] | None:
         """The probability of each code, if a value can't be judged by its neighbours; otherwise None.
 
         That is so where values have no order or have weights of their own, and for a choice of two.
-
-        >>> sensi.Choice(values=["dry", "wet"], weights=[3, 1]).probabilities()
-        {0.0: 0.75, 1.0: 0.25}
         """
         return None
 
@@ -291,21 +292,21 @@ class Integer(_Between):
         return self.declared_ordered
 
     @property
-    def value_count(self) -> float:
+    def _value_count(self) -> float:
         return self.high - self.low + 1
 
-    def probabilities(self) -> dict[float, float] | None:
+    def _probabilities(self) -> dict[float, float] | None:
         if self.declared_ordered:
             return None
-        return dict.fromkeys(map(float, range(self.low, self.high + 1)), 1 / self.value_count)
+        return dict.fromkeys(map(float, range(self.low, self.high + 1)), 1 / self._value_count)
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
-        if not self.declared_ordered and self.value_count > MOST_IDS:
+        if not self.declared_ordered and self._value_count > MOST_IDS:
             raise InputError(f"a factor may stand for {MOST_IDS:,} ids at most. Narrow it.", ("high",))
 
     def _inverse(self, shares: Floats) -> Floats:
-        return self.low + np.ceil(shares * self.value_count) - 1
+        return self.low + np.ceil(shares * self._value_count) - 1
 
     def encode(self, value: Any) -> float:
         return float(whole(value))
@@ -413,13 +414,13 @@ class Choice(Factor):
 
     @property
     def ordered(self) -> bool:
-        return self.declared_ordered and self.is_numeric
+        return self.declared_ordered and self._is_numeric
 
     @property
-    def value_count(self) -> float:
+    def _value_count(self) -> float:
         return len(self.values)
 
-    def probabilities(self) -> dict[float, float] | None:
+    def _probabilities(self) -> dict[float, float] | None:
         if self.ordered and self.weights is None and len(self.values) > 2:
             return None
         weights = np.array(self.weights or [1.0] * len(self.values))
@@ -427,14 +428,14 @@ class Choice(Factor):
         return dict(zip(self._by_code, (weights / weights.sum()).tolist(), strict=True))
 
     @cached_property
-    def is_numeric(self) -> bool:
+    def _is_numeric(self) -> bool:
         """Whether each value is its own code. Otherwise its place in `values` is."""
         numbers = all(is_number(value) and abs(value) <= LARGEST_EXACT_INTEGER for value in self.values)
         return numbers or all(isinstance(value, bool) for value in self.values)
 
     @cached_property
     def _by_code(self) -> dict[float, Any]:
-        return {float(value if self.is_numeric else place): value for place, value in enumerate(self.values)}
+        return {float(value if self._is_numeric else place): value for place, value in enumerate(self.values)}
 
     @cached_property
     def _by_value(self) -> dict[Any, float]:

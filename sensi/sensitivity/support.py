@@ -43,7 +43,7 @@ def shortfalls(design: Design, factors: Factors, runs: Floats, rows: Ints, faile
         needed = _rows_needed(law, is_paired=replicates.shape[1] > 1)
         if changes < FEWEST_CHANGES:
             yield Shortfall(name, changes, len(replicates), needed)
-        elif probabilities := law.probabilities():
+        elif probabilities := law._probabilities():
             seen = dict.fromkeys(probabilities, 0) | dict(zip(codes.tolist(), counts.tolist(), strict=True))
             if seen[rarest := min(probabilities, key=seen.__getitem__)] < FEWEST_CHANGES:
                 yield Shortfall(name, seen[rarest], len(replicates), needed, rarest)
@@ -54,7 +54,7 @@ def seldom_together(factors: Factors, rows: int) -> dict[str, str]:
 
     An effect that needs both, such as rain during roadworks, may then be missed, and both would seem harmless.
     """
-    least = {name: min(chances.values()) for name, law in factors.items() if (chances := law.probabilities())}
+    least = {name: min(chances.values()) for name, law in factors.items() if (chances := law._probabilities())}
     rarest = sorted(least, key=least.__getitem__)[:2]
     partners = {name: other for name in least for other in [one for one in rarest if one != name][:1]}
     expected = {name: rows * 2 * least[name] * (1 - least[name]) * least[other] for name, other in partners.items()}
@@ -63,7 +63,7 @@ def seldom_together(factors: Factors, rows: int) -> dict[str, str]:
 
 def _rows_needed(law: Factor, is_paired: bool) -> int | None:
     """A power of 2 at which the rarest value can be expected half as often again as it must be."""
-    if not (probabilities := law.probabilities()):
+    if not (probabilities := law._probabilities()):
         return None
     least = max(min(probabilities.values()), 1e-300)
     return 2 ** math.ceil(math.log2(1.5 * FEWEST_CHANGES / (2 * least * (1 - least) if is_paired else least)))

@@ -76,7 +76,7 @@ class Typical(NamedTuple):
 
 def typical(law: Factor) -> Typical:
     nominal = law.encode(law.nominal_value())
-    if probabilities := law.probabilities():
+    if probabilities := law._probabilities():
         likeliest = max(probabilities, key=probabilities.__getitem__)
         if probabilities[nominal] >= max(_LIKELY, probabilities[likeliest] / 2):
             return Typical("nominal", law.decode(nominal))

@@ -19,6 +19,7 @@ from sensi.inputs.schema import parse
 from sensi.sensitivity.chance import CHANCE
 from sensi.sensitivity.methods.base import all_pairs
 from sensi.study.checks.chance import SLIGHT, relative_size
+from sensi.study.fairness import unfairness
 from sensi.study.measurements.read import read_errors
 from sensi.study.prepare import make_transport
 from sensi.study.result import Result
@@ -40,7 +41,12 @@ _TOO_RANDOM = (
 
 
 def advise(
-    store: str | Path | Result, count: int = 3, *, measure: str | None = None, error: Mapping[str, Any] | None = None
+    store: str | Path | Result,
+    count: int = 3,
+    *,
+    measure: str | None = None,
+    schemes: bool = False,
+    error: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
     """The detectors whose readings would most narrow a forecast, best first: road, quantity, reduction.
 
@@ -51,8 +57,10 @@ def advise(
         store: A finished study that draws its inputs, and keeps their fields: its folder or URL, or its result.
         count: How many detectors. There are fewer if fewer readings vary.
         measure: A measure or an output to narrow; by default the traffic as a whole.
+        schemes: Whether to narrow the difference between the two schemes that do best on average. It is that in
+            `measure`, or else in the output by which they are compared. The detectors read under the base.
         error: That of one reading, by quantity, as in `{"flow": "60 veh/h", "speed": "10 %"}`. By default it is the one
-            under the study's `measurements`, or else 10 %.
+            under the study's `measurements`, or else 10 %; or for a count of n vehicles √n, if that is more.
 
     >>> sensi.advise("quickstart.zarr", count=2).columns.tolist()
     ['road', 'quantity', 'reduction']
@@ -64,7 +72,13 @@ def advise(
         errors = read_errors(error or {}, result.network.physical)
     errors = (result._measurements.errors if result._measurements else {}) | errors
     read, forecast = _draws(result).T
-    distances = _between_fields(result, forecast) if measure is None else _between_values(result, measure, forecast)
+    if measure is not None and measure not in result.outputs:
+        hint = did_you_mean(measure, result.outputs)
+        raise InputError(f"no output or measure is named '{measure}'. {hint}", ("measure",))
+    if schemes:
+        distances = _between_differences(result, measure or result._answers.criterion, forecast)
+    else:
+        distances = _between_fields(result, forecast) if measure is None else _between_values(result, measure, forecast)
     if len(result._reseeded) and not relative_size(result._answers, measure or "wasserstein") <= SLIGHT:
         raise InputError(_TOO_RANDOM)
     candidates, readings = _candidates(result, read[: len(distances)], errors)
@@ -98,13 +112,26 @@ def _draws(result: Result) -> Ints:
 
 def _between_values(result: Result, name: str, runs: Ints) -> Floats:
     """Over the times after the warm-up at which every run has a value."""
-    if name not in result.outputs:
-        raise InputError(f"no output or measure is named '{name}'. {did_you_mean(name, result.outputs)}", ("measure",))
     values = result.outputs[name].values[runs]
     values = values[:, np.isfinite(values).all(axis=0) & ~result._answers.is_warming_up]
     if not (np.ptp(values, axis=0) > _ROUNDING * np.abs(values).max(axis=0)).any():
         raise InputError(f"'{name}' doesn't vary at any time at which all runs have it, so no reading can narrow it.")
     return squareform(pdist(values, "cityblock"))
+
+
+def _between_differences(result: Result, output: str, runs: Ints) -> Floats:
+    """Those of the two best schemes, at the time at which the report compares them."""
+    answers = result._answers
+    best, second, moment = answers.two_best(output)
+    for cause in filter(None, (unfairness(answers, output, option) for option in {best, second} - {0})):
+        raise InputError(f"the schemes can't be compared by '{output}': {cause}")
+    if result._is_seeded and not answers.futures.sample.redraws_seed:  # chance may decide a small difference
+        raise InputError(_TOO_RANDOM)
+    values = answers.futures.values(output)[:, moment]
+    differences = values[runs + best] - values[runs + second]
+    if not np.ptp(differences) > _ROUNDING * np.abs(values[runs]).max():
+        raise InputError(f"the difference in '{output}' is the same in every future, so no reading can narrow it.")
+    return squareform(pdist(differences[:, None], "cityblock"))
 
 
 def _between_fields(result: Result, runs: Ints) -> Floats:
@@ -128,6 +155,14 @@ def _between_fields(result: Result, runs: Ints) -> Floats:
     return squareform(costs)
 
 
+def _counting_error(result: Result, flows: Floats) -> Floats:
+    """(time, road) in veh/s. A count of n varies by √n. Without that, a quiet side street would seem to tell most."""
+    if not (result._is_traffic_model and result.network.physical):
+        return np.zeros(1)
+    seconds = np.maximum(np.diff(result.times, prepend=0), 1)[:, None]
+    return np.sqrt(np.maximum(flows * seconds, 1)) / seconds
+
+
 def _candidates(result: Result, runs: Ints, errors: Mapping[int, StatedError]) -> tuple[pd.DataFrame, Floats]:
     """Each road's flow and speed, or for a model that gives neither, its density. Those that were fitted are known."""
     network, values = result.network, {}
@@ -145,7 +180,8 @@ def _candidates(result: Result, runs: Ints, errors: Mapping[int, StatedError]) -
         own = np.where(np.isnan(own).any(axis=0), 0, own)  # a reading that some runs lack tells nothing here
         size, is_share = errors.get(kind, StatedError(USUAL_ERROR, True))
         means = own.mean(axis=0)
-        own /= size * np.maximum(means, SMALLEST_SHARE * means.mean() or 1.0) if is_share else size
+        sizes = size * np.maximum(means, SMALLEST_SHARE * means.mean() or 1.0) if is_share else size
+        own /= np.maximum(sizes, _counting_error(result, means)) if kind == FLOW and kind not in errors else sizes
         # A few spells tell as much as many times, and can be judged on fewer runs.
         spells = np.array_split(own, min(_MOST_TIMES, own.shape[1]), axis=1)
         own = np.stack([spell.sum(axis=1) / spell.shape[1] ** 0.5 for spell in spells], axis=2)

@@ -77,6 +77,14 @@ class Answers:
         size = np.round(size / (np.abs(size).max() or 1), 9)
         return int(np.lexsort((-size, missing, self.is_warming_up))[0])
 
+    def two_best(self, output: str) -> tuple[int, int, int]:
+        """The places of the two schemes that do best on average, and that of the output time at which they do."""
+        places = range(len(self.schemes.codes))
+        moment = self.worst_moment(output, *places)
+        means = self.futures.by_scheme(output, places)[..., moment].mean(axis=1)
+        best, second = np.argsort(-(self.sense(output) or -1) * means, kind="stable")[:2].tolist()
+        return best, second, moment
+
     def may_hide_the_worst(self, name: str, place: int) -> Bools:
         """By time, whether journeys don't end that had longer than the worst that do, or that follow a rise to it."""
         rows, times, moment = self.measure_rows(name, place), self.result.times, self.worst_moment(name, place)

@@ -31,7 +31,7 @@ from sensi.study.recording import Recorder, is_current
 from sensi.study.tasks.estimate import can_estimate, estimate_so_far, find_damage
 from sensi.study.tasks.job import Job
 from sensi.study.tasks.maps import Sums, join_sums
-from sensi.study.tasks.tiles import compile_solver
+from sensi.study.tasks.tiles import compile_ahead
 from sensi.wording import counted
 
 if TYPE_CHECKING:
@@ -197,8 +197,11 @@ class Launch:
         if again := plan.repeated(calls):
             self.say(f"Repeating {counted(again, 'simulation')} for fields that aren't kept.")
         if plan.runs.any() and plan.pairs.any() and plan.job.study.distance.solver != "highs":
-            tasks.submit([(Call(TaskKey("compile", "", 0), compile_solver, ()), 0)])
-        tasks.run(calls, tick)
+            tasks.submit([(Call(TaskKey("compile", "", 0), compile_ahead, ()), 0)])
+        # For a task that waits on others, Dask redoes those of a dead worker, and fields that are gone with them.
+        last = [call for call in calls if call.key.name == "estimate" and plan.job.record.kept_runs is not None]
+        tasks.run(calls[: len(calls) - len(last)], tick)
+        tasks.run(() if tasks.lost else last, tick)
         if plan.terms:
             tasks.run([Call(TaskKey("map", "joined", 0), join_sums, ())], self.tick)
 

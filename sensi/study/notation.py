@@ -74,7 +74,7 @@ def with_ids_as_written(spec: Spec, network: Network) -> dict[str, Any]:
 
 def read_start(value: Any, network: Network) -> Start | None:
     if value is None:
-        return network.departures.start if network.departures else None
+        return network._departures.start if network._departures else None
     if not network.physical:
         raise InputError("this network has no units, so its times aren't those of a clock. Remove it.", ("start",))
     with under("start"):

@@ -1,9 +1,10 @@
-"""The units in which an engineer reads each output."""
+"""The units in which an engineer reads each output and factor."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from sensi.inputs.units import dimension_of, quantity, unit_written
 from sensi.study.stored import Stored
 from sensi.wording import amount
 
@@ -21,6 +22,15 @@ _OF_THE_MODEL = {
 }
 _LONG_SECONDS = 120
 _SLIGHT = 1e-4
+
+
+def unit_of_factor(result: Stored, name: str) -> tuple[float, str]:
+    """The scale from a stored value to one in the unit that the spec writes its law in, and that unit."""
+    law = result.record["spec"].get("factors", {}).get(name.partition("[")[0]) or {}
+    numbers = [*map(law.get, ("high", "mean", "median", "scale")), *law.get("values", ())]
+    written = next(filter(dimension_of, numbers), None) if result.runs[name].dtype.kind in "iuf" else None
+    unit = unit_written(written) if written else ""
+    return 1 / quantity(f"1 {unit}", dimension_of(written) or "plain number"), unit
 
 
 class OutputUnit(NamedTuple):

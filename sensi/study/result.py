@@ -150,7 +150,11 @@ class Result(Stored):
 
     @cached_property
     def repeats(self) -> dict[str, "Result"]:
-        """The result for each value under the spec's `repeat`, by a label such as "network.size=3"."""
+        """The result for each value under the spec's `repeat`, by a label such as "network.size=3".
+
+        >>> sensi.open_result("quickstart.zarr").repeats
+        {}
+        """
         return {
             label: open_result(f"{self.path}/{path}") if path else self for label, path in self._record.repeats.items()
         }

@@ -19,6 +19,15 @@ from sensi.wording import shown
 
 
 class Compare(Schema):
+    """The schemes to compare.
+
+    Args:
+        factor: The choice factor whose values they are. Its nominal value is the base.
+        by: The output or measure that the report leads with; by default vehicle_hours.
+        names: A name for each of the factor's values, in their order.
+        higher_is_better: Outputs or measures of which more is better.
+    """
+
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
     factor: str

@@ -26,12 +26,26 @@ from sensi.sensitivity.analysis import Analysis
 
 
 class Distance(Schema):
+    """How two density fields are compared.
+
+    Args:
+        solver: `auto` is the network simplex, which HiGHS audits; `highs` is HiGHS alone.
+        reservoir: Where vehicles that only one field has go: to the `boundary` for free, or `priced` at any junction.
+        price: The length that each such vehicle costs; by default half the network's diameter.
+    """
+
     solver: Literal["auto", "highs"] = "auto"
     reservoir: Literal["auto", "boundary", "priced"] = "auto"
     price: Annotated[Length, Field(ge=0)] | None = None
 
 
 class Storage(Schema):
+    """What the store keeps.
+
+    Args:
+        fields: Which runs keep their density fields: `all`, `none`, or so many of the first.
+    """
+
     fields: Literal["all", "none"] | int = "all"
 
     @field_validator("fields", mode="before")
@@ -48,10 +62,38 @@ class Storage(Schema):
 
 
 class ObservedFile(TableOptions):
+    """A density field against which to rank the runs.
+
+    Args:
+        path: A table with the columns road, time and density.
+    """
+
     path: str
 
 
 class Spec(Schema):
+    """What to simulate, and what is uncertain about it.
+
+    Args:
+        name: The title of the report; by default the file's name.
+        network: The roads: a file, or a grid.
+        model: The traffic model. In the built-in one, $name stands for a factor.
+        times: The output times: a rising list, or {start, stop, step}.
+        start: The clock time of t = 0, such as "07:00". Other times may then be clock times.
+        warm_up: A time up to which totals and measures count nothing.
+        measures: Flows, speeds, queues, delays and journey times to report, by name.
+        compare: A choice factor whose values are schemes. Every row of the design runs under each.
+        factors: The uncertain inputs and their laws, by name.
+        design: Which runs to make. Factors need one.
+        distance: How two density fields are compared.
+        analysis: The methods that turn the runs into indices, and their settings.
+        store: What the store keeps.
+        measurements: What detectors have read, to hold the runs against or to fit them to.
+        observed: A density field against which to rank the runs.
+        repeat: Lists of values by dotted key, such as network.size. The study is repeated for each combination.
+        check_resolution: Whether to run it in cells half as long too, and compare.
+    """
+
     name: Annotated[str, Field(coerce_numbers_to_str=True)] = "study"
     network: Any
     model: Any
@@ -71,7 +113,14 @@ class Spec(Schema):
     check_resolution: StrictBool = False
 
 
-class _Grid(Schema):
+class Grid(Schema):
+    """A square grid of two-way streets of length 1, with no units.
+
+    Args:
+        size: The number of junctions along a side.
+        cells_per_road: The number of cells into which each road is cut.
+    """
+
     type: Literal["manhattan"]
     size: Annotated[StrictInt, Field(ge=2)]
     cells_per_road: Annotated[StrictInt, Field(ge=1)] = 10
@@ -81,7 +130,15 @@ class _NetworkType(Schema):
     type: Literal["manhattan", "file"]
 
 
-class _TimeRange(Schema):
+class TimeRange(Schema):
+    """Evenly spaced output times.
+
+    Args:
+        start: The first.
+        stop: The last.
+        step: The time between two.
+    """
+
     start: Annotated[Time, Field(ge=0)] = 0.0
     stop: Annotated[Time, Field(ge=0)]
     step: Annotated[Time, Field(gt=0)]
@@ -93,7 +150,7 @@ def build_network(spec: Any, folder: Path) -> Network:
     if not isinstance(spec, Mapping):
         raise InputError("expected {type: manhattan, size: 5} or {type: file, path: FILE}.")
     if parse(_NetworkType, {key: spec[key] for key in spec if key == "type"}).type == "manhattan":
-        grid = parse(_Grid, spec)
+        grid = parse(Grid, spec)
         return Network.manhattan(grid.size, grid.cells_per_road)
     options = {key: value for key, value in spec.items() if key not in ("type", "path")}
     parse(ReadOptions, options)
@@ -110,7 +167,7 @@ def build_network(spec: Any, folder: Path) -> Network:
 
 def build_times(spec: Any) -> Floats:
     if isinstance(spec, Mapping):
-        return _evenly_spaced(parse(_TimeRange, spec))
+        return _evenly_spaced(parse(TimeRange, spec))
     if not isinstance(spec, list) or not 0 < len(spec) <= MAX_TIMES:
         raise InputError(f"expected a list of 1 to {MAX_TIMES:,} times, or {{start: 0, stop: 20, step: 1}}.")
     times: list[float] = []
@@ -131,7 +188,7 @@ def build_warm_up(spec: Any, times: Floats) -> float:
     return float(next(iter(times[np.isclose(times, warm_up, rtol=1e-9, atol=0)]), warm_up))
 
 
-def _evenly_spaced(times: _TimeRange) -> Floats:
+def _evenly_spaced(times: TimeRange) -> Floats:
     if times.stop < times.start:
         raise InputError("stop is before start. Swap them.", ("stop",))
     steps = (times.stop - times.start) / times.step

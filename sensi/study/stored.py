@@ -47,37 +47,67 @@ class Stored:
 
     @property
     def path(self) -> str:
-        """The store's folder or URL."""
+        """The store's folder or URL.
+
+        >>> sensi.open_result("quickstart.zarr").path.endswith("quickstart.zarr")
+        True
+        """
         return self._store.url
 
     @property
     def name(self) -> str:
-        """The study's name."""
+        """The study's name.
+
+        >>> sensi.open_result("quickstart.zarr").name
+        'quickstart'
+        """
         return self._record.name
 
     @property
     def complete(self) -> bool:
-        """Whether the study has finished. Only then has it indices and maps."""
+        """Whether the study has finished. Only then has it indices and maps.
+
+        >>> sensi.open_result("quickstart.zarr").complete
+        True
+        """
         return self._record.state == "complete"
 
     @property
     def record(self) -> dict[str, Any]:
-        """The spec, seed, versions, audit, mass and timing: the attributes of the store."""
+        """The spec, seed, versions, audit, mass and timing: the attributes of the store.
+
+        >>> sensi.open_result("quickstart.zarr").record["spec"]["network"]["size"]
+        5
+        """
         return dict(vars(self._record))
 
     @property
     def times(self) -> Floats:
-        """The output times, in seconds; on the grid they have no unit."""
+        """The output times, in seconds; on the grid they have no unit.
+
+        >>> sensi.open_result("quickstart.zarr").times[:3].tolist()
+        [2.0, 4.0, 6.0]
+        """
         return np.array(self._record.times)
 
     @cached_property
     def network(self) -> Network:
-        """The network, as the study used it."""
+        """The network, as the study used it.
+
+        >>> sensi.open_result("quickstart.zarr").network
+        <Network: 80 roads, 25 junctions, 800 cells>
+        """
         return from_record(self._store.get_document("network", self._record))
 
     @cached_property
     def runs(self) -> pd.DataFrame:
-        """By run, a column per factor, and a random model's seed as "chance". Run 0 is the nominal run."""
+        """The factors' values in metres, seconds and vehicles, with a row per run. Run 0 is the nominal run.
+
+        A random model's seed is the column "chance".
+
+        >>> sensi.open_result("quickstart.zarr").runs["max_flux"][0].item()
+        0.25
+        """
         codes = self._contents.tables.factor_values[self._contents.tables.run_rows]
         columns = {
             name: [law.decode(code) for code in column.tolist()]
@@ -87,7 +117,13 @@ class Stored:
 
     @cached_property
     def fields(self) -> "xr.DataArray":
-        """Lazy densities (run, time, cell) of the runs whose fields are kept; NaN for unfinished or failed runs."""
+        """Lazy densities (run, time, cell) in veh/m, of the runs whose fields are kept.
+
+        An unfinished or failed run has NaN.
+
+        >>> sensi.open_result("quickstart.zarr").fields.sel(run=0, time=10).shape
+        (800,)
+        """
         return self._lazy("fields").rename("density")
 
     @cached_property
@@ -124,7 +160,13 @@ class Stored:
 
     @cached_property
     def outputs(self) -> "xr.Dataset":
-        """The model's scalar outputs (run, time), such as vehicle_hours and delay, and the study's measures."""
+        """The model's scalar outputs (run, time), and the study's measures.
+
+        Time spent and delay are in vehicle-hours, and all else in metres, seconds and vehicles.
+
+        >>> sensi.open_result("bypass.zarr").outputs["commute"].dims
+        ('run', 'time')
+        """
         import xarray as xr
 
         arrays = {name: (("run", "time"), values) for name, values in Outputs(self._contents).items()}
@@ -155,7 +197,13 @@ class Stored:
 
     @cached_property
     def distances(self) -> pd.DataFrame:
-        """run_a, run_b, time, metric, distance. All are divided by one mass, `record["mass"]`."""
+        """The distance between each pair of runs that a method needs, by time and metric.
+
+        All are divided by one mass, `record["mass"]`, so Wasserstein distances are in metres per vehicle.
+
+        >>> sensi.open_result("quickstart.zarr").distances.columns.tolist()
+        ['run_a', 'run_b', 'time', 'metric', 'distance']
+        """
         return self._distance_table(observed=False)
 
     def to_nominal(self, metric: str = "wasserstein") -> pd.DataFrame:
@@ -177,12 +225,20 @@ class Stored:
 
     @property
     def draws(self) -> Ints:
-        """The runs that are plain random draws of all factors, with repeats. Sweeps and scenarios have none."""
+        """The runs that are plain random draws of all factors, with repeats. Sweeps and scenarios have none.
+
+        >>> result = sensi.open_result("quickstart.zarr")
+        >>> mean_delay = result.outputs["delay"][result.draws].mean("run")
+        """
         return self._contents.tables.draws
 
     @cached_property
     def fit(self) -> pd.DataFrame:
-        """Runs by their mean Wasserstein distance to the observed field, nearest first, with their factors."""
+        """Runs by their mean Wasserstein distance to the observed field, nearest first, with their factors.
+
+        >>> study = sensi.Study.from_file("studies/town/study.yaml", {"design.samples": 4})
+        >>> nearest = study.run("town.zarr", progress=False).fit.head(3)
+        """
         if self._record.observed_by_road is None:
             raise InputError("this study has no observed field. Give one with observed: {path: FILE}.")
         table = self._distance_table(observed=True).query("metric == 'wasserstein'")
@@ -191,12 +247,20 @@ class Stored:
 
     @property
     def indices(self) -> pd.DataFrame:
-        """method, statistic, factor, time, value, low, high. NaN where there is no variation."""
+        """Every method's indices at each output time, each with its interval. NaN means that nothing varies.
+
+        >>> sensi.open_result("quickstart.zarr").indices.columns.tolist()
+        ['method', 'statistic', 'factor', 'time', 'value', 'low', 'high']
+        """
         return self._estimates.indices
 
     @property
     def overall(self) -> pd.DataFrame:
-        """The indices over the whole period: the columns of `indices`, without time."""
+        """The indices over the whole period: the columns of `indices`, without time.
+
+        >>> sensi.open_result("quickstart.zarr").overall.columns.tolist()
+        ['method', 'statistic', 'factor', 'value', 'low', 'high']
+        """
         return self._estimates.overall
 
     def ranking(self, method: str | None = None) -> pd.DataFrame:
@@ -214,17 +278,28 @@ class Stored:
 
     @property
     def convergence(self) -> pd.DataFrame:
-        """`overall` on the first rows of the sample, by their number in the column `samples`."""
+        """`overall` on the first rows of the sample, by their number in the column `samples`.
+
+        >>> sensi.open_result("quickstart.zarr").convergence["samples"].max().item()
+        16
+        """
         return self._estimates.convergence
 
     @property
     def diagnostics(self) -> pd.DataFrame:
-        """method, name, time, value; a time of NaN is the whole period."""
+        """What each method found of its own footing, such as its noise floor. A time of NaN is the whole period.
+
+        >>> sensi.open_result("quickstart.zarr").diagnostics.columns.tolist()
+        ['method', 'name', 'time', 'value']
+        """
         return self._estimates.diagnostics
 
     @property
     def notes(self) -> list[str]:
-        """What to know before trusting the indices."""
+        """What to know before trusting the indices.
+
+        >>> notes = sensi.open_result("quickstart.zarr").notes
+        """
         record = self._record
         if not self.complete:
             return [*record.warnings, self._incompleteness()]
@@ -235,7 +310,11 @@ class Stored:
 
     @cached_property
     def failures(self) -> pd.DataFrame:
-        """The runs that failed: their error, and their factors."""
+        """The runs that failed: their error, and their factors.
+
+        >>> sensi.open_result("quickstart.zarr").failures.empty
+        True
+        """
         errors = pd.Series(self._contents.failures(), dtype=str, name="error")
         return pd.concat([errors.to_frame(), self.runs.loc[errors.index]], axis=1).rename_axis("run")
 
@@ -246,6 +325,9 @@ class Stored:
         They are the `nominal` density, its `spread` (standard deviation) over the draws, and each factor's `effect`:
         the mean absolute change in vehicles when that factor alone is redrawn. If the runs have `traffic`, there is the
         `queue_chance`, and by option the mean `flow_change`, `speed_change` and `queue_chance_change` from the base.
+
+        >>> sensi.open_result("quickstart.zarr").maps["effect"].dims
+        ('factor', 'time', 'road')
         """
         import xarray as xr
 

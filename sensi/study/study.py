@@ -141,7 +141,11 @@ class Study:
 
     @property
     def name(self) -> str:
-        """The study's name: that of its file, unless the spec gives one."""
+        """The study's name: that of its file, unless the spec gives one.
+
+        >>> sensi.Study.from_file("studies/junctions.yaml", {"name": "Turning shares"}).name
+        'Turning shares'
+        """
         return self._study.name
 
     def check(self, workers: int | None = None) -> Forecast:

@@ -179,6 +179,9 @@ class LwrModel:
             traffic[:] = counted[:, shown]
         return fields.take(shown, axis=1), outputs.take(shown, axis=1)
 
+    def compile_ahead(self) -> None:
+        self._counted.compile_ahead(self._curves)
+
     def nominal_capacity(self) -> Floats:
         """Of each road at the factors' nominal values, times the share of the time for which its signal is green."""
         capacity = self._scenario.roads.of(self._nominal).capacity[0]

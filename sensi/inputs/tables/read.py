@@ -18,11 +18,17 @@ _Meaning = Callable[[str, str], Meaning | None]
 
 
 class TableOptions(Schema):
-    """What a user can say about any table, beside the key that names its file."""
+    """What a user can say about any table, beside the key that names its file.
+
+    Args:
+        sheet: The workbook's sheet; by default the one that has the needed columns.
+        decimal: The decimal mark, "." or ",", where the numbers don't show it.
+        columns: For a header, the one to read in its place, or null to pass over its column.
+    """
 
     sheet: Annotated[str, Field(coerce_numbers_to_str=True)] | None = None
     decimal: Literal[".", ","] | None = None
-    columns: dict[str, str | None] | None = None  # a header, and what to read in its place; None for nothing
+    columns: dict[str, str | None] | None = None
 
 
 def read_table(

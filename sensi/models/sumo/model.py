@@ -31,7 +31,18 @@ _START_SECONDS, _LANE_SECONDS, _STEP_SECONDS, _MOVE_SECONDS = 0.15, 5e-5, 3e-5, 
 _TRIP_SPEED = 4.0  # m/s, over half the network's diagonal
 
 
-class _SumoSpec(Schema):
+class SumoSpec(Schema):
+    """SUMO itself, on the scenario that the network was read from.
+
+    Args:
+        scale: Multiplies all demand.
+        vehicle_types: Attributes of vType, by the id of a type or a distribution, or for `all`.
+        options: SUMO's options, by their long names.
+        timeout: The longest that one run may take, such as 10 min.
+        seconds_per_run: A guess, by which tasks are sized and the study's time is forecast.
+        version: Any text or number. Change it when the model changes in a way that Sensi can't see.
+    """
+
     model_config = ConfigDict(coerce_numbers_to_str=True)  # a type's id may be a number
 
     type: str
@@ -51,15 +62,15 @@ class SumoModel(OwnModel):
 
     def __init__(self, data: Mapping[str, Any], setting: Setting) -> None:
         network = setting.network
-        if network.sumo_config is None or network.departures is None:
+        if network._sumo_config is None or network._departures is None:
             fix = "Name its configuration, as {type: file, path: NAME.sumocfg}, without the option trips."
             raise InputError(f"SUMO runs a whole scenario. {fix}", ("network",))
         with under("model"):
-            spec, self._version = parse(_SumoSpec, data), installed_version()
+            spec, self._version = parse(SumoSpec, data), installed_version()
         check_references({**data, "version": None}, setting.factors)
         with under("model"):
-            scenario = Scenario(with_long_names(read_config(network.sumo_config)))
-            self._zero = network.departures.time_zero(setting.start)
+            scenario = Scenario(with_long_names(read_config(network._sumo_config)))
+            self._zero = network._departures.time_zero(setting.start)
             self._begin, end = max(self._zero, scenario.begin), self._zero + float(setting.times[-1])
             vehicles = scenario.vehicles_between(self._begin, end)  # while its types have no gaps
             with under("scale"):

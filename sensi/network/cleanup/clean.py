@@ -81,10 +81,10 @@ def _network(draft: Draft, turns: pd.DataFrame, merged: dict[str, str]) -> Netwo
             typed: tuple(junction_id[one] for one in draft.zone_junctions[zone] if one in junction_id)
             for zone, typed in zone_id.items()
         },
-        zone_roads={zone_id[zone]: (tuple(starts), tuple(ends)) for zone, (starts, ends) in draft.zone_roads.items()},
-        departures=None if draft.begin is None else Departures(draft.begin, draft.begin, draft.end),
-        control=draft.control,
-        sumo_config=draft.sumo_config,
+        _zone_roads={zone_id[zone]: (tuple(starts), tuple(ends)) for zone, (starts, ends) in draft.zone_roads.items()},
+        _departures=None if draft.begin is None else Departures(draft.begin, draft.begin, draft.end),
+        _control=draft.control,
+        _sumo_config=draft.sumo_config,
         geographic=draft.geographic and not unplaced,
         merged={road: road_id[holder] for road, holder in merged.items()},
         shapes={road_id[road]: line for road, line in draft.shapes.items() if road in road_id and len(line) > 2},

@@ -35,16 +35,16 @@ def with_departures(network: Network, draft: Draft) -> Network:
     table = _placed(wanted, network, notes)
     if (lost := wanted["vehicles"].sum() - table["vehicles"].sum()) > _FEW * wanted["vehicles"].sum():
         text = f"{percent(lost / wanted['vehicles'].sum())} of the trips, for which the network's notes give the cause"
-        network = replace(network, control=network.control._replace(left_out=(*network.control.left_out, text)))
+        network = replace(network, _control=network._control._replace(left_out=(*network._control.left_out, text)))
     if not len(table):
         notes.append(Note("read", "The scenario has no trips that can be made."))
-        return replace(network, departures=Departures(begin, begin, draft.end), notes=(*network.notes, *notes))
+        return replace(network, _departures=Departures(begin, begin, draft.end), notes=(*network.notes, *notes))
 
     keys, table["pair"] = np.unique(table["key"], return_inverse=True)
     flows = _flows(table, begin, notes)
     first, last = float(flows[:, 1].min()), float(flows[:, 2].max())
     vehicles = np.bincount(table["pair"], table["vehicles"])
-    trips = Trips(*np.divmod(keys, len(network.places)), vehicles / (last - first))
+    trips = Trips(*np.divmod(keys, len(network._places)), vehicles / (last - first))
     turns, routed = _turns(table, network, notes)
     clock, total = Start(0.0), vehicles.sum()
     text = (
@@ -55,8 +55,8 @@ def with_departures(network: Network, draft: Draft) -> Network:
     roads = tuple(map(str, network.roads.index)) if len(turns) else ()
     return replace(
         network,
-        stated_trips=StatedTrips.of(trips, network.places),
-        departures=Departures(begin, last, draft.end, packed(flows), packed(turns), roads, float(routed / total)),
+        _stated_trips=StatedTrips.of(trips, network._places),
+        _departures=Departures(begin, last, draft.end, packed(flows), packed(turns), roads, float(routed / total)),
         notes=(*network.notes, Note("read", text), *notes),
     )
 
@@ -78,7 +78,7 @@ def _within(table: pd.DataFrame, begin: float, end: float | None, notes: list[No
 
 def _placed(table: pd.DataFrame, network: Network, notes: list[Note]) -> pd.DataFrame:
     """With a `key` for each pair: origin * places + destination."""
-    places = network.places
+    places = network._places
 
     def numbers(ends: Sequence[Place]) -> Ints:
         return np.array([places.numbers[kind].get(own, -1) for kind, own in ends], np.int64)
@@ -121,7 +121,7 @@ def _turns(table: pd.DataFrame, network: Network, notes: list[Note]) -> tuple[Fl
 
     The ways to a destination are pooled. So its other trips get their quickest, or cars would follow a bus.
     """
-    table = table.assign(place=table["key"] % len(network.places))
+    table = table.assign(place=table["key"] % len(network._places))
     table = table[table["place"].isin(table["place"][table["way"].map(len) > 0])]
     ways = table.sort_values("place", kind="stable").groupby(["key", "pair", "way"], sort=False)["vehicles"].sum()
     finder, turns, routed = _WayFinder(network), Counter[tuple[int, int, int]](), 0.0
@@ -132,7 +132,7 @@ def _turns(table: pd.DataFrame, network: Network, notes: list[Note]) -> tuple[Fl
             looping += [f"{way[0]} to {way[-1]}"] * (roads[-1] in roads[:-1])
         else:
             broken += [f"{way[0]} to {way[-1]}"] if way else []
-            starts, ends = map(network.places.roads_of, divmod(key, len(network.places)), (0, 1))
+            starts, ends = map(network._places.roads_of, divmod(key, len(network._places)), (0, 1))
             roads = finder.quickest(starts.tolist(), ends.tolist())
         for road, onward in pairwise(roads):
             turns[pair, road, onward] += vehicles

@@ -30,7 +30,7 @@ def with_trips(network: Network, draft: Draft, options: ReadOptions) -> Network:
         return with_departures(network, draft)
     if not (path := draft.trip_file or options.trips):
         return network
-    places = network.places
+    places = network._places
     try:
         found = numbered(draft.trips, places, path) if draft.trips is not None else _read(path, places, options)
         trips = without_idle(found, places)
@@ -42,11 +42,11 @@ def with_trips(network: Network, draft: Draft, options: ReadOptions) -> Network:
             f"the network's trips can't be used: {error} To do without them, set the network's option trips to false."
         )
         note = Note("assumed", f"{path.name} gives the network no trips: {error}")
-        return replace(network, stated_trips=StatedTrips(fault=fault), notes=(*network.notes, note))
+        return replace(network, _stated_trips=StatedTrips(fault=fault), notes=(*network.notes, note))
     total = f"{3600 * trips.flows.sum():,.0f} trips an hour between {len(trips.flows):,} pairs of places"
     notes = [Note("read", text) for text in (f"{path.name} has {total}, for a model with the key trips.", *found.notes)]
     notes += [Note("repaired", text) for text in trips.notes[len(found.notes) :]]
-    return replace(network, stated_trips=StatedTrips.of(trips, places), notes=(*network.notes, *notes))
+    return replace(network, _stated_trips=StatedTrips.of(trips, places), notes=(*network.notes, *notes))
 
 
 def kind_of_trip_file(path: Path) -> str | None:

@@ -56,7 +56,7 @@ class Fast(Sampled):
     def distortions(self, factors: Factors) -> Iterator[str]:
         yield from self.interference(len(factors))
         for name, law in factors.items():
-            if not law.ordered and law.value_count > 2:
+            if not law.ordered and law._value_count > 2:
                 yield f"FAST needs values in order, and those of “{name}” have none. Use a sobol design."
 
     def interference(self, factors: int) -> Iterator[str]:

@@ -17,9 +17,14 @@ FEWEST_MEMBERS = 16
 
 
 class Calibration(Design):
-    """The factors' laws are the prior, and `rounds` batches of `samples` runs move the draws to the posterior.
+    """A fit of the factors to the measurements. Their laws are the prior, and the draws end as the posterior.
 
-    Until those have run, a sample of the prior stands in.
+    Until the rounds have run, a sample of the prior stands in.
+
+    Args:
+        samples: The number of draws. Take twice as many as there are factors, or more.
+        rounds: How often the draws are run and moved.
+        seed: Of the draws.
     """
 
     type: Literal["calibration"] = "calibration"
@@ -31,7 +36,7 @@ class Calibration(Design):
     def lay_out(self, factors: Factors, folder: Path) -> Sample:
         check_size(self.samples, factors, "samples")
         for name, law in factors.items():
-            if not law.ordered and law.value_count > 2:
+            if not law.ordered and law._value_count > 2:
                 raise InputError(
                     f"the values of '{name}' have no order, so a fit can't move from one towards another. Calibrate "
                     "once for each of them, with 'repeat', or make each a factor of true and false."
@@ -40,9 +45,13 @@ class Calibration(Design):
 
 
 class Posterior(Design):
-    """The draws of a calibration's `store`, for all the factors that it shares or those under `factors`.
+    """The draws of a finished calibration. Other factors are drawn from their laws, as a Latin hypercube.
 
-    Any others are drawn from their laws, as a Latin hypercube.
+    Args:
+        store: The calibration's store: a URL, or a path from the spec's folder.
+        samples: How many of its draws to take; by default all.
+        factors: Which factors to take; by default all that both studies have.
+        seed: Of the other factors' draws.
     """
 
     type: Literal["posterior"] = "posterior"

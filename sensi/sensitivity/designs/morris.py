@@ -53,7 +53,11 @@ class Morris(Sampled):
 
     @property
     def step(self) -> float:
-        """The length of a step, as a share of a factor's range."""
+        """The length of a step, as a share of a factor's range.
+
+        >>> sensi.Morris(samples=10, levels=6).step
+        0.6
+        """
         return self.levels / (2 * (self.levels - 1))
 
     def lay_out(self, factors: Factors, folder: Path) -> Sample:
@@ -67,8 +71,8 @@ class Morris(Sampled):
     def _grid(self, factors: Factors) -> Floats:
         grid = np.array([factor.levels(self.levels) for factor in factors.values()])
         for (name, factor), codes in zip(factors.items(), grid, strict=True):
-            if not factor.ordered and len(set(codes)) < factor.value_count:
-                reach = f"{len(set(codes))} of the {factor.value_count} values of '{name}', which have no order"
+            if not factor.ordered and len(set(codes)) < factor._value_count:
+                reach = f"{len(set(codes))} of the {factor._value_count} values of '{name}', which have no order"
                 fix = "Raise levels, or use a sobol design."
                 raise InputError(f"{self.levels} levels reach only {reach}. {fix}", ("levels",))
         return grid
@@ -92,7 +96,7 @@ class Morris(Sampled):
 
     def distortions(self, factors: Factors) -> Iterator[str]:
         for name, law in factors.items():
-            if not (probabilities := law.probabilities()):
+            if not (probabilities := law._probabilities()):
                 continue
             levels = law.levels(self.levels)
             for code, probability in probabilities.items():

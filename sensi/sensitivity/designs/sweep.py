@@ -91,7 +91,7 @@ class Sweep(Design):
         nominal = factor.encode(factor.nominal_value())
         if isinstance(factor, Choice):
             return [code for code in map(factor.encode, factor.values) if code != nominal]
-        if (ids := factor.probabilities()) is not None:
+        if (ids := factor._probabilities()) is not None:
             return [code for code in ids if code != nominal]
         levels = np.unique(factor.levels(self.levels))
         return levels[np.abs(levels - nominal) > 1e-12 * np.ptp(levels)].tolist()

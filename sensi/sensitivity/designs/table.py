@@ -100,7 +100,7 @@ def _choice_code(cell: str, factor: Choice) -> float | None:
             readings.append(json.loads(spelling))
     if dimension := dimension_of(cell):
         readings.append(quantity(cell, dimension))
-    if factor.is_numeric and cell in ("0", "1"):
+    if factor._is_numeric and cell in ("0", "1"):
         readings.append(cell == "1")  # how many programs write false and true
     for reading in readings:
         with suppress(InputError):

@@ -42,7 +42,7 @@ def sampling_checks(result: Stored) -> Iterator[Check]:
 def _ids_taken_for_numbers(result: Stored) -> set[str]:
     model, factors = result._record.spec["model"], result._drawn_factors
     ids = standing_for_ids(model if model["type"] == "lwr" else None) & factors.keys()
-    return {name for name in ids if factors[name].ordered and factors[name].value_count > 2}
+    return {name for name in ids if factors[name].ordered and factors[name]._value_count > 2}
 
 
 def unseen_pairs(result: Stored) -> dict[str, str]:

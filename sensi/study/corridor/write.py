@@ -79,8 +79,8 @@ _BOTTLENECKS = """\
 """
 
 
-def write_corridor(out: Path, file: Path, options: Mapping[str, Any]) -> list[str]:
-    """The spec, and a folder of tables beside it. Gives what the user should know."""
+def write_corridor(out: Path, file: Path, options: Mapping[str, Any]) -> tuple[str, list[str]]:
+    """A folder of tables beside `out`. Gives the text of the spec, and what the user should know."""
     stations = read_stations(file, options)
     corridor, folder = infer(stations), out.with_name(f"{out.stem}-corridor")
     if folder.exists():
@@ -91,8 +91,7 @@ def write_corridor(out: Path, file: Path, options: Mapping[str, Any]) -> list[st
     for name, table in tables.items():
         write_table(table.round(6), folder / f"{name}.csv")
     paths = {name: _quoted(f"{folder.name}/{name}.csv") for name in tables}
-    out.write_text(_spec(corridor, stations, file, paths), encoding="utf-8")
-    return remarks
+    return _spec(corridor, stations, file, paths), remarks
 
 
 def _quoted(value: Any) -> str:

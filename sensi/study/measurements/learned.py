@@ -41,4 +41,4 @@ def _is_at_the_edge(law: Factor, shift: float, median: float) -> bool:
     """One of a few values may well be the first or the last."""
     low, high = law.quantile(np.array([0.0, 1.0]))
     is_near_an_end = min(median - low, high - median) < _NEAR_AN_END * (high - low) and law.bounded
-    return bool(law.value_count > 5 and (shift > _IN_THE_TAIL or (shift > _FAR and is_near_an_end)))
+    return bool(law._value_count > 5 and (shift > _IN_THE_TAIL or (shift > _FAR and is_near_an_end)))

@@ -41,6 +41,16 @@ DetectorNames = Annotated[
 
 
 class MeasurementsFile(TableOptions):
+    """What detectors have read.
+
+    Args:
+        path: A table with road, start, end, and any of flow, count, speed and density; or SUMO's edge data.
+        hold_out: Detectors or roads that a calibration doesn't see, to show how well it predicts.
+        keep: Detectors to use though they look faulty.
+        error: The standard deviation of one reading, by quantity. A calibration estimates those that aren't given.
+        trim: Whether to leave out the rows beyond the simulated period, which are otherwise an error.
+    """
+
     path: str
     hold_out: DetectorNames = Field(default_factory=list)
     keep: DetectorNames = Field(default_factory=list)

@@ -6,6 +6,7 @@ from sensi.study.checks.fit import error_text, in_band, residuals
 from sensi.study.measurements.criteria import GOOD_GEH
 from sensi.study.measurements.learned import learned
 from sensi.study.measurements.validation import Validation
+from sensi.study.output_units import unit_of_factor
 from sensi.traffic.measures.readings import READ
 from sensi.traffic.quantities import FLOW
 from sensi.wording import amount, percent, shown
@@ -40,16 +41,22 @@ def error_summary(validation: Validation) -> tuple[str, pd.DataFrame]:
 
 def factor_summary(validation: Validation, most: int | None = _SHOWN_FACTORS) -> tuple[str, pd.DataFrame]:
     rows = learned(validation.result)
-    table = [
-        {
-            "factor": row.factor,
-            "median": shown(row.median),
-            "9 draws of 10": f"{shown(row.low)} to {shown(row.high)}",
-            "before": f"{shown(row.prior_low)} to {shown(row.prior_high)}",
-            "finding": row.finding + ", at the edge" * row.at_edge,
-        }
-        for row in rows[:most].itertuples()
-    ]
+    table = []
+    for row in rows[:most].itertuples():
+        scale, unit = unit_of_factor(validation.result, row.factor)
+        median, low, high, prior_low, prior_high = (
+            shown(scale * one if unit else one)
+            for one in (row.median, row.low, row.high, row.prior_low, row.prior_high)
+        )
+        table.append(
+            {
+                "factor": row.factor + f" ({unit})" * bool(unit),
+                "median": median,
+                "9 draws of 10": f"{low} to {high}",
+                "before": f"{prior_low} to {prior_high}",
+                "finding": row.finding + ", at the edge" * row.at_edge,
+            }
+        )
     part = f"; the {len(table)} best known of {len(rows):,}" * (len(table) < len(rows))
-    units = ", in metres, seconds and vehicles" * validation.result.network.physical
+    units = ", in metres, seconds and vehicles unless a unit is given" * validation.result.network.physical
     return f"The inputs after the fit{units}{part}", pd.DataFrame(table)

@@ -79,10 +79,11 @@ def store_tile(job: Job, index: int, *parts: Distances) -> Report:
     return Report("distance", len(places), timing)
 
 
-def compile_solver(job: Job) -> None:
+def compile_ahead(job: Job) -> None:
     """Meanwhile the other workers compile the traffic kernel. Each then finds the other's in the cache."""
     empty, rows = np.zeros((1, 1, len(job.study.network.cell_lengths))), np.empty(0, np.int64)
     job.study.transport.between(empty, empty, rows, rows)
+    job.study.model.compile_ahead()
 
 
 def _groups(job: Job, pairs: Ints, blocks: Mapping[int, Block]) -> Iterator[_Group]:

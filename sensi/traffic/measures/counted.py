@@ -12,7 +12,7 @@ from sensi.traffic.measures.curves import CurvePlan, Looks
 from sensi.traffic.measures.read import Measure
 from sensi.traffic.measures.totals import Totals, value_of
 from sensi.traffic.measures.ways import Ways, ways_of
-from sensi.traffic.quantities import FREE, SPENT
+from sensi.traffic.quantities import CURVES, FREE, SPENT
 from sensi.traffic.scenario.rules import applying
 from sensi.traffic.scenario.scenario import Scenario
 from sensi.traffic.scenario.values import Runs
@@ -37,6 +37,7 @@ class CountedMeasures:
     ) -> None:
         self._measures, self._network, self._starts, self._moments = measures, network, starts, moments
         self._is_entry = is_entry = network.roads["entry"].to_numpy(bool)
+        self._crossing = crossing_times(network)
         self._ways = {
             one.name: ways_of(one, network, is_entry, is_by_turn) for one in measures if one.type == "travel_time"
         }
@@ -80,6 +81,13 @@ class CountedMeasures:
                 values[run, :, place] = self._journeys(measure, plan, free_speed[run], curves, run, *own)
         return values
 
+    def compile_ahead(self, plan: CurvePlan) -> None:
+        """Follow one journey over empty roads, for which the search is compiled."""
+        curves = np.zeros((1, CURVES * int(plan.row_starts[-1]), 1))
+        free_speed = self._network.roads["free_speed"].to_numpy()
+        for measure in [one for one in self._measures if one.type == "travel_time"][:1]:
+            self._journeys(measure, plan, free_speed, curves, 0, np.zeros((0, 3)), np.zeros((0, 4)))
+
     def _totals(self, measure: Measure, plan: CurvePlan, free_speed: Floats, curves: Floats) -> Totals:
         roads = np.array(measure.roads)
         # An output at time 0 has the means over the first step.
@@ -116,7 +124,7 @@ class CountedMeasures:
             curves=curves[run // width],
             run=run % width,
             crossing_time=crossing,
-            speed_up=float((crossing_times(self._network) / crossing).max()),
+            speed_up=float((self._crossing / crossing).max()),
             standstill=_STANDSTILL,
             closed=closed,
             green=green,

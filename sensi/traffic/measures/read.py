@@ -38,6 +38,16 @@ class Measure(NamedTuple):
         return [self.type, self.roads, self.first_roads, self.last_roads]
 
 
+def keys_of_a_measure(kind: str) -> dict[str, str]:
+    """Besides `type`, and what each says."""
+    keys = {
+        "roads": "The roads to measure; for a travel time, those that are driven, in order.",
+        "threshold": "A value with its unit. The results give the probability of exceeding it.",
+    }
+    ends = {end: f"The {end} of a journey by the quickest way: a zone, a junction or a road." for end in ENDS}
+    return keys | ends if kind == "travel_time" else keys
+
+
 def read_measures(specs: Mapping[str, Any], network: Network) -> tuple[Measure, ...]:
     measures = []
     for name, spec in specs.items():
@@ -71,7 +81,7 @@ def _read(name: str, spec: Any, network: Network) -> Measure:
     is_journey = kind == "travel_time"
     for key in spec.keys() & {"from", "to"} if is_journey else ():
         raise InputError("unknown key. A journey between places has an 'origin' and a 'destination'.", (key,))
-    refuse_unknown_keys(spec, ("type", "roads", "threshold", *(ENDS if is_journey else ())))
+    refuse_unknown_keys(spec, ("type", *keys_of_a_measure(kind)))
     with under("threshold"):
         threshold = None if spec.get("threshold") is None else _threshold(spec["threshold"], kind, network)
     if is_journey and spec.keys() & set(ENDS):
@@ -127,7 +137,7 @@ def read_route(network: Network, ids: Any) -> list[int]:
 def _between_places(spec: Mapping[str, Any], network: Network) -> tuple[list[int], list[int], list[int]]:
     if "roads" in spec:
         raise InputError("a journey has either 'roads', or an 'origin' and a 'destination'. Keep one.", ("roads",))
-    places, numbers, ends = network.places, [], []
+    places, numbers, ends = network._places, [], []
     for end, key in enumerate(ENDS):
         if spec.get(key) is None:
             raise InputError(f"the key '{key}' is missing. Add it.")

@@ -28,7 +28,7 @@ class Ways(NamedTuple):
 def ways_of(measure: Measure, network: Network, is_entry: Bools, is_by_turn: Bools | None = None) -> Ways:
     """A journey that starts on an entry waits its turn in the queue outside."""
     if measure.first_roads:
-        roads, turns = np.arange(len(network.roads)), np.flatnonzero(~network.is_reserved)
+        roads, turns = np.arange(len(network.roads)), np.flatnonzero(~network._is_reserved)
         source, target = network.turn_from[turns], network.turn_to[turns]
         firsts, lasts = np.array(measure.first_roads), measure.last_roads
     else:

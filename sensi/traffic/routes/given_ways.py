@@ -18,12 +18,12 @@ class GivenWays:
 
     def __init__(self, network: Network, pairs: Ints, destinations: Ints, ends: list[Ints]) -> None:
         """`pairs` has the study's pair for each of the network's, and `destinations` that of each pair, or -1."""
-        assert network.departures
-        own, before, after, vehicles = unpacked(network.departures.turns)
-        ids, own = network.departures.roads, own.astype(np.int64)
+        assert network._departures
+        own, before, after, vehicles = unpacked(network._departures.turns)
+        ids, own = network._departures.roads, own.astype(np.int64)
         found = zip(before.astype(int).tolist(), after.astype(int).tolist(), strict=True)
-        turns = np.array([network.turn_places.get((ids[a], ids[b]), -1) for a, b in found], np.int64)
-        pair, start, end, flow = unpacked(network.departures.flows)
+        turns = np.array([network._turn_places.get((ids[a], ids[b]), -1) for a, b in found], np.int64)
+        pair, start, end, flow = unpacked(network._departures.flows)
         shares = vehicles / np.bincount(pair.astype(np.int64), flow * (end - start))[own]
         is_kept = (turns >= 0) & (destinations[pairs[own]] >= 0)
         kept, count, roads = pairs[own[is_kept]], len(network.turns), len(network.roads)

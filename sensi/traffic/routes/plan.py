@@ -51,7 +51,7 @@ class TripPlan:
             if np.isinf(times[had_a_way]).any():
                 causes = "Some had one before their destination was merged into another: raise routing.destinations."
         self.given_ways = None
-        if trips.own_pairs.size and network.departures and network.departures.routed_share and informed.low < 1:
+        if trips.own_pairs.size and network._departures and network._departures.routed_share and informed.low < 1:
             self.given_ways = GivenWays(
                 network, trips.own_pairs, np.where(self._is_moved, -1, self.pairs[:, 1]), self.destinations
             )

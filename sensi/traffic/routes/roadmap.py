@@ -82,7 +82,7 @@ class Roadmap:
             branching=int((options > 1).sum()),
             loop_time=loop_time,
             toll=np.where(
-                np.isin(range(turn_to.size), numbering.place_of_turn[network.is_reserved]), RESERVED_TIME, 0.0
+                np.isin(range(turn_to.size), numbering.place_of_turn[network._is_reserved]), RESERVED_TIME, 0.0
             ),
             has_trips=has_trips,
             is_informed=np.tile(plan.kinds_of_driver, len(plan.destinations)),

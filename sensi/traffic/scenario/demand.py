@@ -10,6 +10,7 @@ import numpy as np
 
 from sensi.arrays import Floats, Ints
 from sensi.errors import InputError, some_of
+from sensi.traffic.scenario.keys import DEMAND
 from sensi.traffic.scenario.rules import (
     Reader,
     Rule,
@@ -35,7 +36,7 @@ class _DemandRule(Rule):
 
 
 def _read_rule(reader: Reader, entries: Ints) -> list[_DemandRule]:
-    reader.allow("roads", "flow", "load", "table", "unit", "scale", "profile")
+    reader.allow(*DEMAND)
     if not entries.size:
         raise reader.error("this network has no entry roads, so no demand. Use 'initial' to put traffic on it.")
     roads = reader.roads("entries")

@@ -9,10 +9,9 @@ import numpy as np
 from sensi.arrays import Bools, Floats, Ints
 from sensi.traffic.groups import Groups, ranges_of
 from sensi.traffic.scenario.initial import in_cells
+from sensi.traffic.scenario.keys import CLOSURE, INCIDENT
 from sensi.traffic.scenario.rules import Reader, Rule, Step, covered
 from sensi.traffic.scenario.values import Runs, Value
-
-_TIMING = ("start", "end", "duration")
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,13 +51,13 @@ def _timing(reader: Reader) -> tuple[Value, Value, bool]:
 
 
 def read_closure(reader: Reader) -> list[Event]:
-    reader.allow("roads", *_TIMING)
+    reader.allow(*CLOSURE)
     roads, timing = reader.roads(), _timing(reader)
     return [Event(reader.scope(), roads, *timing)]
 
 
 def read_incident(reader: Reader) -> list[Incident]:
-    reader.allow("roads", "span", "capacity_scale", "capacity", *_TIMING)
+    reader.allow(*INCIDENT)
     roads, timing, span = reader.roads(), _timing(reader), reader.span()
     if reader.one_of("capacity_scale", "capacity") == "capacity":
         remaining = reader.number("capacity", "flow").within(0)

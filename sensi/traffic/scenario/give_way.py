@@ -14,6 +14,7 @@ import numpy as np
 
 from sensi.arrays import Floats, Ints
 from sensi.errors import InputError
+from sensi.traffic.scenario.keys import GIVE_WAY
 from sensi.traffic.scenario.rules import Reader, Rule, Source, applying, overwrite, read_rules
 from sensi.traffic.scenario.values import Runs, Value
 
@@ -30,7 +31,7 @@ class _GiveWay(Rule):
 
 def _read_rule(reader: Reader) -> list[_GiveWay]:
     network = reader.network
-    reader.allow("roads", "junctions", "to", "major_roads", "gap", "gap_scale")
+    reader.allow(*GIVE_WAY)
     turns, pairs = reader.turns(), np.zeros(0, np.int64)
     if "major_roads" in reader.data:
         major = reader.roads(name="major_roads")
@@ -56,10 +57,10 @@ class GiveWayRules:
     def __init__(self, spec: Mapping[str, Any], source: Source) -> None:
         network, self._count = source.network, len(source.network.turns)
         own = {
-            turn * self._count + network.turn_places[foe]: control.gap
-            for turn, control in network.turn_controls.items()
+            turn * self._count + network._turn_places[foe]: control.gap
+            for turn, control in network._turn_controls.items()
             for foe in control.foes
-            if foe in network.turn_places
+            if foe in network._turn_places
         }
         self._own, self._own_gaps = np.array(list(own), np.int64), list(own.values())
         self._rules = read_rules(spec, "give_way", source, _read_rule)

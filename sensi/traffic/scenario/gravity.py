@@ -14,7 +14,7 @@ def trips_at_capacity(network: Network, origins: Ints, destinations: Ints) -> Fl
     A destination weighs the capacity of its roads times exp(-t / T). t is the trip's time at free speed, and T is
     the mean of t over this origin's destinations, so that no origin's trips depend on which others are selected.
     """
-    places, capacity = network.places, network.roads["capacity"].to_numpy(float)
+    places, capacity = network._places, network.roads["capacity"].to_numpy(float)
     starts, ends = ([places.roads_of(one, end) for one in some] for end, some in enumerate((origins, destinations)))
     times = _free_times(network, starts, ends)
     is_trip = np.isfinite(times)

@@ -13,6 +13,7 @@ from sensi.inputs.tables.intervals import read_intervals
 from sensi.network.select import road_positions
 from sensi.network.table_roads import lanes_for, road_ids
 from sensi.traffic.groups import ranges_of
+from sensi.traffic.scenario.keys import INITIAL
 from sensi.traffic.scenario.rules import OpenTable, Reader, Rule, Source, applying, overwrite, read_rules
 from sensi.traffic.scenario.values import Runs, Value
 
@@ -41,7 +42,7 @@ def in_cells(fraction: Floats, cells: Ints) -> Floats:
 
 
 def _read_rule(reader: Reader, least_jam: Floats) -> Iterator[_DensityRule]:
-    reader.allow("roads", "span", "density", "table")
+    reader.allow(*INITIAL)
     roads = reader.roads("all")
     if reader.one_of("density", "table") == "table":
         reader.one_of("table", "span")

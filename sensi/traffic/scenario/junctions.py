@@ -46,7 +46,7 @@ class Junctions:
         lanes = pd.to_numeric(network.roads.get("lanes", lanes), errors="coerce").fillna(lanes).to_numpy(float)
         self.road_lanes: Floats = lanes.round().clip(1, _FIRST_OWN_LANE)
         self._paces, self._stated_lanes = np.ones((2, len(network.turns))), np.zeros(len(network.turns), np.int64)
-        for turn, own in network.turn_controls.items():
+        for turn, own in network._turn_controls.items():
             self._paces[:, turn] = own.pace, own.minor_pace
             self._stated_lanes[turn] = sum({1 << lane % _FIRST_OWN_LANE for lane in own.lanes})
         is_narrow = np.bitwise_count(self._stated_lanes) % self.road_lanes[network.turn_from] > 0
@@ -55,10 +55,10 @@ class Junctions:
         self.is_by_turn: Bools = np.zeros(len(network.roads), bool)
         self.is_by_turn[network.turn_from[np.concatenate([*turns, self.give_way.foes])]] = True
         self._refuse_idle(retimings)
-        if network.control.turns:
-            zero = network.departures and network.departures.time_zero(source.period.start)
+        if network._control.turns:
+            zero = network._departures and network._departures.time_zero(source.period.start)
             source.digests.append(
-                hashlib.sha256(repr((network.control[:2], zero, lanes.tolist())).encode()).hexdigest()
+                hashlib.sha256(repr((network._control[:2], zero, lanes.tolist())).encode()).hexdigest()
             )
         elif self.is_by_turn.any():  # the network's own hash doesn't have its lanes
             source.digests.append(hashlib.sha256(self.road_lanes.tobytes()).hexdigest())
@@ -66,7 +66,7 @@ class Junctions:
     def _refuse_idle(self, retimings: list[Retiming]) -> None:
         always = [self._gates_of(one) for one in self.signals if one.scope.active.low and not one.scope.chosen]
         replaced = set(np.concatenate([[], *always]) - self.is_by_turn.size)
-        left = {own.program for turn, own in self._network.turn_controls.items() if turn not in replaced}
+        left = {own.program for turn, own in self._network._turn_controls.items() if turn not in replaced}
         for rule in (rule for rule in retimings if rule.stages and not left & rule.stages.keys()):
             raise InputError("other rules replace all of this program's greens. Change those instead.", rule.scope.key)
 
@@ -151,7 +151,7 @@ class Junctions:
 
     def signalled_roads(self) -> Ints:
         """Those that have a signal in some run."""
-        programmed = [turn for turn, own in self._network.turn_controls.items() if own.lights]
+        programmed = [turn for turn, own in self._network._turn_controls.items() if own.lights]
         ruled = (one.roads for one in self.signals if one.scope.active.high)
         return np.concatenate([self._network.turn_from[np.array(programmed, np.int64)], *ruled])
 
@@ -179,5 +179,5 @@ def _are_apart(own: Floats, other: Floats) -> Bools:
 
 def _read_rule(reader: Reader) -> Signal | Retiming:
     keys = reader.data.keys()
-    can_retime = reader.network.control.programs or keys & {"cycle_scale", "green_scale", "offset_shift"}
+    can_retime = reader.network._control.programs or keys & {"cycle_scale", "green_scale", "offset_shift"}
     return read_retiming(reader) if can_retime and not keys & {"green", "green_share"} else read_signal(reader)

@@ -9,6 +9,7 @@ import numpy as np
 from sensi.arrays import Bools, Floats
 from sensi.errors import InputError, some_of
 from sensi.network.network import Network
+from sensi.traffic.scenario.keys import RETIMING
 from sensi.traffic.scenario.rules import Reader, Rule, Source, applying
 from sensi.traffic.scenario.signals import Windows
 from sensi.traffic.scenario.values import Runs, Value
@@ -26,7 +27,7 @@ class Retiming(Rule):
 
 def read_retiming(reader: Reader) -> Retiming:
     network = reader.network
-    reader.allow("roads", "junctions", "to", *RETIMING_KEYS)
+    reader.allow(*RETIMING)
     for pair in (("cycle", "cycle_scale"), ("offset", "offset_shift")):
         reader.one_of(*pair, required=False)
     values = {
@@ -40,16 +41,16 @@ def read_retiming(reader: Reader) -> Retiming:
         values[key].within(0, ends=False)
     selected, by_program = reader.turns(), dict[int, list[int]]()
     for turn in selected.tolist():
-        if (own := network.turn_controls.get(turn)) and own.lights:
+        if (own := network._turn_controls.get(turn)) and own.lights:
             by_program.setdefault(own.program, []).append(turn)
     if selected.size and not by_program:
-        known = some_of([program.name for program in network.control.programs])
+        known = some_of([program.name for program in network._control.programs])
         fix = f"Its programs are: {known}. " * bool(known) + "For a new signal, give 'cycle' and 'green'."
         raise reader.error(f"the network has no signal program here. {fix}")
     is_named = "roads" in reader.data or "to" in reader.data
     stages = {place: _stages(network, place, turns, is_named) for place, turns in by_program.items()}
     if "green_scale" in values:
-        programs = network.control.programs
+        programs = network._control.programs
         idle = [programs[at].name for at, own in stages.items() if not 0 < own.sum() < sum(programs[at].is_stage)]
         if idle and (is_named or len(idle) == len(stages)):
             cause = f"signal {idle[0]} has these turns green in all its stages, or none"
@@ -59,8 +60,8 @@ def read_retiming(reader: Reader) -> Retiming:
 
 def _stages(network: Network, program: int, turns: Sequence[int], is_named: bool) -> Bools:
     """In which these turns are green; or unless they are named, the program's turn with most lanes times green."""
-    _, _, durations, is_stage = network.control.programs[program]
-    controls = [network.turn_controls[turn] for turn in turns] if is_named else network.turn_controls.values()
+    _, _, durations, is_stage = network._control.programs[program]
+    controls = [network._turn_controls[turn] for turn in turns] if is_named else network._turn_controls.values()
     controls = [own for own in controls if own.program == program]
     green = np.array([[light == "G" for light in own.lights] for own in controls]) & is_stage
     green[(green == is_stage).all(axis=1)] = False  # a turn that always goes belongs to no stage
@@ -74,15 +75,15 @@ class Programs:
 
     def __init__(self, rules: Sequence[Retiming], source: Source) -> None:
         network, self._rules = source.network, rules
-        self._programs, zero = network.control.programs, 0.0
-        if network.departures:
-            zero = network.departures.time_zero(source.period.start)
+        self._programs, zero = network._control.programs, 0.0
+        if network._departures:
+            zero = network._departures.time_zero(source.period.start)
         # As a share of the cycle, so that signals stay in step when all cycles are stretched alike.
         self._offsets = [(one.offset - zero) / sum(one.durations) % 1 for one in self._programs]
         self._sizes = np.array([len(one.durations) for one in self._programs], np.int64)
         rows = [
             (turn, own.program, own.lost_time, *phases)
-            for turn, own in network.turn_controls.items()
+            for turn, own in network._turn_controls.items()
             if set(own.lights) - {"G"}
             for phases in _greens(own.lights)
         ]

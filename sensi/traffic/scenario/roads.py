@@ -10,6 +10,7 @@ from sensi.arrays import Bools, Floats, Ints
 from sensi.errors import InputError, Key
 from sensi.traffic.scenario.corners import at_corners
 from sensi.traffic.scenario.diagrams import Roads, TriangularDiagram, read_diagram
+from sensi.traffic.scenario.keys import ROAD
 from sensi.traffic.scenario.rules import Reader, Rule, Scope, Source, applying, overwrite, read_rules
 from sensi.traffic.scenario.values import PLAIN, Runs, Value
 
@@ -35,7 +36,7 @@ class _RoadRule(Rule):
 
 
 def _read_rule(reader: Reader) -> list[_RoadRule]:
-    reader.allow("roads", *_DIMENSIONS)
+    reader.allow(*ROAD)
     names = [name for name in _DIMENSIONS if name in reader]
     given = {name: reader.number(name, _DIMENSIONS[name]).within(0, ends=False) for name in names}
     if not given:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from sensi.network.free_times import crossing_times
+from sensi.traffic.scenario.keys import ROUTING
 from sensi.traffic.scenario.rules import Reader, Source
 from sensi.traffic.scenario.values import Value
 
@@ -21,7 +22,7 @@ class Routing(NamedTuple):
 
 def read_routing(spec: Mapping[str, Any], source: Source, have_given_ways: bool) -> Routing:
     reader = Reader(spec.get("routing") or {}, ("routing",), source, {})
-    reader.allow(*Routing._fields)
+    reader.allow(*ROUTING)
     if "active" in reader:
         raise reader.error("routing can't be switched off. For drivers who never react, set informed: 0.", "active")
     minute = _MINUTE if source.network.physical else float(crossing_times(source.network).mean()) / 2

@@ -32,7 +32,7 @@ class Scenario:
         self.roads = RoadRules(spec, source)
         self.initial = InitialRules(spec, source, self.roads.least_jam_density)
         self.turning = TurningRules(spec, source)
-        has_a_scenario = bool(self.network.departures and self.network.stated_trips)  # whose trips need no key
+        has_a_scenario = bool(self.network._departures and self.network._stated_trips)  # whose trips need no key
         self.trips = TripRules(spec, source) if spec.get("trips") is not None or has_a_scenario else None
         self.routing = read_routing(spec, source, bool(self.trips and self.trips.have_given_ways))
         self.has_other_traffic = bool(self.trips and (spec.get("initial") or spec.get("demand")))  # beside the trips

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sensi.arrays import Floats, Ints
+from sensi.traffic.scenario.keys import SIGNAL
 from sensi.traffic.scenario.rules import Reader, Rule
 from sensi.traffic.scenario.values import PLAIN, Runs, Value
 
@@ -47,7 +48,7 @@ class Signal(Rule):
 
 
 def read_signal(reader: Reader) -> Signal:
-    reader.allow("roads", "junctions", "to", "lanes", "cycle", "offset", "green", "green_share")
+    reader.allow(*SIGNAL)
     if "roads" not in reader.data:
         reader.one_of("roads", "junctions")
     cycle, offset = reader.number("cycle", "time").within(0, ends=False), reader.number("offset", "time", 0.0)

@@ -27,7 +27,7 @@ from sensi.wording import counted
 
 def read_trip_schedule(reader: Reader) -> Schedule:
     """Its entries are pairs, as origin * places + destination. One with no flow in the study has a row of 0."""
-    name, network, places = reader.data["table"], reader.network, reader.network.places
+    name, network, places = reader.data["table"], reader.network, reader.network._places
     with under(*reader.key, "table"):
         kind = kind_of_trip_file(path := reader.source.folder / name) if isinstance(name, str | Path) else None
     for key in (key for key in MatrixOptions.model_fields if key in reader and not (kind and holds_omx(path))):
@@ -65,7 +65,7 @@ def read_trip_schedule(reader: Reader) -> Schedule:
 
 def scenario_schedule(source: Source) -> Schedule | None:
     """That of the scenario that came with the network. Its entries are the rows of the network's trips."""
-    if not (departures := source.network.departures):
+    if not (departures := source.network._departures):
         return None
     period, zero = source.period, departures.time_zero(source.period.start)
     pair, start, end, flow = unpacked(departures.flows)
@@ -99,7 +99,7 @@ def _note_gaps(table: Sheet, rows: pd.DataFrame, is_open_ended: bool, last: floa
 
 
 def _read_file(reader: Reader, path: Path, kind: str) -> Schedule:
-    source, places = reader.source, reader.network.places
+    source, places = reader.source, reader.network._places
     for key in (key for key in TABLE_KEYS if key in reader):
         raise reader.error(f"this says how to read a table, and {path.name} is {kind}. Remove it.", key)
     with under(*reader.key, "unit"):

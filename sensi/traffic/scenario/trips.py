@@ -15,6 +15,7 @@ from sensi.network.select import Verbatim, select_places
 from sensi.network.trips import MAX_TRIP_PAIRS, Trips, possible
 from sensi.traffic.scenario.demand import Profile, changes_of, level, profile_of, times_of
 from sensi.traffic.scenario.gravity import trips_at_capacity
+from sensi.traffic.scenario.keys import TRIPS
 from sensi.traffic.scenario.rules import READING_KEYS, Reader, Rule, Source, Step, applying, overwrite, read_rules
 from sensi.traffic.scenario.schedule import Schedule
 from sensi.traffic.scenario.trip_schedule import read_trip_schedule, scenario_schedule
@@ -51,7 +52,7 @@ class _Placed(NamedTuple):
 
 
 def _read_rule(reader: Reader, tables: dict[Hashable, Schedule]) -> list[_TripRule]:
-    reader.allow(*_KEYS, "flow", "load", "table", "unit", "matrix", "mapping", "scale", "profile")
+    reader.allow(*TRIPS)
     kind = reader.one_of("flow", "load", "table", required=False)
     ends = _read_end(reader, 0, kind in ("flow", "load")), _read_end(reader, 1, kind in ("flow", "load"))
     repeats = [isinstance(one := reader.data.get(key), list) and Verbatim in map(type, one) for key in _KEYS]
@@ -75,11 +76,11 @@ def _read_rule(reader: Reader, tables: dict[Hashable, Schedule]) -> list[_TripRu
 
 
 def _read_end(reader: Reader, end: int, has_flow: bool) -> Ints | None:
-    selector, places = reader.data.get(key := _KEYS[end], "all"), reader.network.places
+    selector, places = reader.data.get(key := _KEYS[end], "all"), reader.network._places
     if selector in ("all", ["all"]):
         return None
     numbers = reader.selected(select_places, key)
-    if not has_flow and "table" not in reader and reader.network.zone_roads and reader.network.stated_trips:
+    if not has_flow and "table" not in reader and reader.network._zone_roads and reader.network._stated_trips:
         numbers = _with_their_roads(numbers, end, reader.network)
     if has_flow and numbers.size and not (has_roads := places.has_roads(end)[numbers]).all():
         is_listed = not isinstance(selector, Mapping) or isinstance(selector.get("junctions"), list)
@@ -92,9 +93,9 @@ def _read_end(reader: Reader, end: int, has_flow: bool) -> Ints | None:
 
 def _with_their_roads(numbers: Ints, end: int, network: Network) -> Ints:
     """A scenario may give a zone's trips by their roads, as od2trips does. A scale on the zone is for those too."""
-    places, used, found = network.places, network.numbered_trips[end], list[int]()
+    places, used, found = network._places, network._numbered_trips[end], list[int]()
     for number in numbers.tolist():
-        is_by_roads = places.kind_and_id(number)[0] == "zone" and places.kind_and_id(number)[1] in network.zone_roads
+        is_by_roads = places.kind_and_id(number)[0] == "zone" and places.kind_and_id(number)[1] in network._zone_roads
         roads = len(network.junctions) + places.roads_of(number, end) if is_by_roads else used[:0]
         found += np.intersect1d([number, *roads], used).tolist() if np.isin(roads, used).any() else [number]
     return np.unique(np.array(found, np.int64))
@@ -122,12 +123,12 @@ class TripRules:
     have_given_ways: bool  # whether a scenario says which way most of them take
 
     def __init__(self, spec: Mapping[str, Any], source: Source) -> None:
-        places, tables = source.network.places, dict[Hashable, Schedule]()
+        places, tables = source.network._places, dict[Hashable, Schedule]()
         self._count = len(places)
         self._rules = read_rules(spec, "trips", source, lambda reader: _read_rule(reader, tables))
         own = _own_trips(source) if _may_start_with_no_flow(self._rules, source, {}) else None
         self._own = np.zeros(0) if own is None else own.flows
-        departures = None if own is None else source.network.departures
+        departures = None if own is None else source.network._departures
         self._timetable = scenario_schedule(source) if departures and departures.flows else None
         self.have_given_ways = bool(departures and departures.routed_share > 0.5)
         if departures and departures.routed_share:
@@ -281,17 +282,17 @@ def _may_select_nothing(rule: _TripRule) -> bool:
 
 def _own_trips(source: Source) -> Trips:
     with under("trips"):
-        if not (trips := source.network.numbered_trips).flows.size:
+        if not (trips := source.network._numbered_trips).flows.size:
             raise InputError(" ".join([_NO_TRIPS, *trips.notes[1:]]))
     source.notes += trips.notes
-    if source.network.stated_trips:  # implied ones follow from what the network's hash has
+    if source.network._stated_trips:  # implied ones follow from what the network's hash has
         source.digests.append(hashlib.sha256(b"".join(array.tobytes() for array in trips[:3])).hexdigest())
     return trips
 
 
 def _default_ends(source: Source) -> tuple[Ints, Ints]:
     """What `all` is before there are trips: the zones, or else the junctions of the entries and of the exits."""
-    network, places = source.network, source.network.places
+    network, places = source.network, source.network._places
     zones = np.array(sorted(places.numbers["zone"].values()), np.int64)
     if (ends := (zones[places.has_roads(0)[zones]], zones[places.has_roads(1)[zones]]))[0].size:
         return ends
@@ -300,7 +301,7 @@ def _default_ends(source: Source) -> tuple[Ints, Ints]:
 
 
 def _gift_of_a_flow(rule: _TripRule, every: list[Ints], source: Source) -> _Gift:
-    places = source.network.places
+    places = source.network._places
     ends = [every[end] if numbers is None else numbers for end, numbers in enumerate(rule.ends)]
     for end in (end for end in (0, 1) if rule.ends[end] is None and not ends[end].size):
         message = f"the network has no zones and no {('entries', 'exits')[end]}, so 'all' is no place. Name the places."
@@ -322,7 +323,7 @@ def _count_pairs(ends: list[Ints]) -> int:
 
 def _gift_of_a_load(rule: _TripRule, defaults: tuple[Ints, Ints], source: Source) -> _Gift:
     """Its `all` never depends on the rules before it, as each pair's share would then depend on the run."""
-    network, places = source.network, source.network.places
+    network, places = source.network, source.network._places
     every = [
         own if own.size else np.unique(junctions)
         for own, junctions in zip(defaults, (network.tails, network.heads), strict=True)
@@ -342,7 +343,7 @@ def _gift_of_a_load(rule: _TripRule, defaults: tuple[Ints, Ints], source: Source
 
 
 def _gift_of_a_table(rule: _TripRule, rows: Schedule, source: Source) -> _Gift:
-    count = len(source.network.places)
+    count = len(source.network._places)
     for end, numbers in enumerate(rule.ends):
         if numbers is not None:
             rows = rows.where(np.isin(rows.entry % count if end else rows.entry // count, numbers))
@@ -354,7 +355,7 @@ def _gift_of_a_table(rule: _TripRule, rows: Schedule, source: Source) -> _Gift:
 
 def _check_selection(rule: _TripRule, had: Bools, source: Source) -> None:
     """A scale on places that have no trips would do nothing, and say nothing."""
-    places = source.network.places
+    places = source.network._places
     for end, numbers in enumerate(rule.ends):
         if numbers is None or rule.is_repeated or had[end, numbers].all():
             continue

@@ -13,6 +13,7 @@ from sensi.network.network import Network
 from sensi.network.select import road_positions
 from sensi.traffic.groups import Groups
 from sensi.traffic.scenario.corners import at_corners
+from sensi.traffic.scenario.keys import TURNING
 from sensi.traffic.scenario.rules import Reader, Rule, Source, applying, overwrite, read_rules
 from sensi.traffic.scenario.turn_table import read_turn_table, wrong_total
 from sensi.traffic.scenario.values import PLAIN, Runs, Value
@@ -80,7 +81,7 @@ class _Shares(_TurnRule):
 
 
 def _read_rule(reader: Reader) -> list[_TurnRule]:
-    reader.allow("junctions", "roads", "bias", "tilt", "to", "shares", "table")
+    reader.allow(*TURNING)
     kind, network = reader.one_of("bias", "tilt", "shares", "table"), reader.network
     if kind != "tilt":
         reader.one_of(str(kind), "to")

@@ -11,7 +11,7 @@ from sensi.errors import InputError
 from sensi.inputs.yamlfile import parse_yaml
 from sensi.network.departures import unpacked
 from sensi.network.network import Network
-from sensi.study.starter_text import (
+from sensi.study.starters.text import (
     FEWEST_DESTINATIONS,
     FEWEST_SAMPLES,
     PATIENCE_SECONDS,
@@ -20,7 +20,7 @@ from sensi.study.starter_text import (
     comment,
     seconds_for,
 )
-from sensi.study.trials import SPREAD
+from sensi.study.starters.trials import SPREAD
 from sensi.traffic.model import LwrModel
 from sensi.traffic.routes.plan import MAX_SIZE
 from sensi.wording import duration
@@ -79,7 +79,7 @@ analysis: {{methods: ["sobol:delay", wasserstein]}}
 
 
 def has_a_scenario(network: Network) -> bool:
-    return bool(network.departures and network.departures.flows)
+    return bool(network._departures and network._departures.flows)
 
 
 def lwr_starter(network: Network, head: Callable[[str], str]) -> str:
@@ -89,11 +89,11 @@ def lwr_starter(network: Network, head: Callable[[str], str]) -> str:
     text += ROAD_FACTORS + _TRIPS
     if _can_be_retimed(network):
         text, factors = text + _SIGNALS, factors | dict.fromkeys(("cycle", "main_green"), _AROUND_ONE)
-    if any(own.foes for own in network.turn_controls.values()):
+    if any(own.foes for own in network._turn_controls.values()):
         text, factors["gap"] = text + _GIVE_WAY, _AROUND_ONE
 
     last, end = _last_and_end(network)
-    count = len(np.unique(network.numbered_trips.destinations))
+    count = len(np.unique(network._numbered_trips.destinations))
     kept = min(count, max(1, MAX_SIZE // (len(network.turns) + len(network.roads))))
 
     def seconds(kept: int) -> float:
@@ -122,13 +122,13 @@ def sumo_starter(network: Network, head: Callable[[str], str]) -> str:
 
 def _last_and_end(network: Network) -> tuple[float, float | None]:
     """When the last trip starts and when the scenario ends, from its beginning."""
-    departures = network.departures
+    departures = network._departures
     assert departures
     return departures.last - departures.begin, departures.end and departures.end - departures.begin
 
 
 def _trips_start(network: Network) -> str:
-    departures = network.departures
+    departures = network._departures
     assert departures
     clock, (_, start, end, flow) = departures.start.clock, unpacked(departures.flows)
     first, last = (clock(time - departures.begin) for time in (start.min(), departures.last))
@@ -146,8 +146,8 @@ def _can_be_retimed(network: Network) -> bool:
 
 
 def _routing(network: Network, kept: int, count: int) -> str:
-    assert network.departures
-    has_ways = network.departures.routed_share > 0.5
+    assert network._departures
+    has_ways = network._departures.routed_share > 0.5
     others = "keep to the ways that the scenario gives them" if has_ways else "go by the times at free speed"
     text = f"The share `informed` of drivers go by present travel times, and the others {others}."
     if kept < count:

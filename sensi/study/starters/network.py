@@ -1,9 +1,8 @@
-"""A commented first study, for the grid or for the user's own network."""
+"""A commented first study for the user's own network."""
 
 import math
 from collections.abc import Mapping
 from functools import partial
-from importlib.resources import files
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,11 +13,9 @@ from sensi.inputs.yamlfile import parse_yaml
 from sensi.network.cleanup.classes import CAR_PARKS_AND_DRIVEWAYS
 from sensi.network.network import Network
 from sensi.network.read import read_network
-from sensi.study.corridor.stations import is_corridor
-from sensi.study.corridor.write import write_corridor
-from sensi.study.free_flow import assign, busiest_road
-from sensi.study.scenario_starter import has_a_scenario, lwr_starter, sumo_starter
-from sensi.study.starter_text import (
+from sensi.study.starters.free_flow import assign, busiest_road
+from sensi.study.starters.scenario import has_a_scenario, lwr_starter, sumo_starter
+from sensi.study.starters.text import (
     FEWEST_DESTINATIONS,
     FEWEST_SAMPLES,
     PATIENCE_SECONDS,
@@ -30,12 +27,12 @@ from sensi.study.starter_text import (
     seconds_for,
     with_design,
 )
-from sensi.study.trials import LEAST_INFORMED, SPREAD, Level, find_level
+from sensi.study.starters.trials import LEAST_INFORMED, SPREAD, Level, find_level
 from sensi.traffic.model import LwrModel
 from sensi.traffic.routes.plan import MAX_SIZE
 from sensi.wording import duration, percent
 
-_MODEL_KEYS = ("model", "model.type")  # after --set
+MODEL_KEYS = ("model", "model.type")  # after --set
 _MOST_PLACES = 40  # for invented trips, where there are no zones, entries or exits
 _ANY_LOAD = 1e12
 _STEPS_OF_TRIPS, _MOST_STEPS, _USUAL_STEPS = 3, 9, 6  # between output times
@@ -113,35 +110,17 @@ class _Draft(NamedTuple):
         return (_STEPS_OF_TRIPS - 1) * self.step
 
 
-def write_starter(out: Path, network_file: Path | None, options: Mapping[str, Any]) -> list[str]:
-    """Gives what the user should know beyond the spec's comments."""
-    if out.exists():
-        raise InputError(f"{out} exists. Choose another --out, or delete it.")
-    if network_file is None and options:
-        raise InputError("--set says how to read a network file. Name the file too.")
-    if network_file and is_corridor(network_file, options):
-        return write_corridor(out, network_file, options)
-    if network_file is None:
-        text = files(__package__).joinpath("quickstart.yaml").read_text()
-    else:
-        text = _starter_for(network_file, options, out.resolve().parent)
-    out.parent.mkdir(parents=True, exist_ok=True)
-    out.write_text(text, encoding="utf-8")
-    can_choose = network_file and network_file.suffix == ".sumocfg" and not options.keys() & set(_MODEL_KEYS)
-    return ["It uses the built-in model. For a study that runs SUMO itself, add --set model=sumo."] * bool(can_choose)
-
-
-def _starter_for(file: Path, options: Mapping[str, Any], folder: Path) -> str:
-    model = next((options[key] for key in _MODEL_KEYS if key in options), "lwr")
+def starter_for(file: Path, options: Mapping[str, Any], folder: Path) -> str:
+    model = next((options[key] for key in MODEL_KEYS if key in options), "lwr")
     if model not in ("lwr", "sumo"):
         raise InputError(f"a starter's model is lwr or sumo, and not {model!r}.")
-    options = {key: value for key, value in options.items() if key not in _MODEL_KEYS}
+    options = {key: value for key, value in options.items() if key not in MODEL_KEYS}
     network = read_network(file, **options)
     if not {"classes", "exclude_classes"} & set(options) and (minor := _minor_classes(network)):
         options = {**options, "exclude_classes": minor}
         network = read_network(file, **options)
     head = partial(head_of, file, options, folder, network)
-    if model == "sumo" and not (network.sumo_config and has_a_scenario(network)):
+    if model == "sumo" and not (network._sumo_config and has_a_scenario(network)):
         raise InputError("SUMO runs a scenario with its own vehicles. Name a .sumocfg that has some.")
     if has_a_scenario(network):
         return with_design(network, (sumo_starter if model == "sumo" else lwr_starter)(network, head))
@@ -188,9 +167,9 @@ def _fitted(network: Network, head: str) -> _Draft:
 
 
 def _first_draft(network: Network) -> _Draft:
-    stated = network.stated_trips
+    stated = network._stated_trips
     try:
-        has_trips = network.numbered_trips.flows.size
+        has_trips = network._numbered_trips.flows.size
     except InputError as error:  # inventing some would hide the fault
         raise _NoRoutes(f"its trips can't be used: {error.message}") from None
     if has_trips:

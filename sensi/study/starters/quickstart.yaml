@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=sensi.schema.json
 # Which of four uncertain inputs does the traffic on a small street grid depend on, and when?
 # Run it with: sensi run FILE
 name: quickstart

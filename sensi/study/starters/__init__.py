@@ -1,0 +1,1 @@
+"""The commented studies that `sensi init` writes."""
