@@ -7,16 +7,25 @@ NEWEST ?= $(PYTHON)
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test test-long lint paper bench image versions
+.PHONY: demo test test-slow test-long lint docs paper bench image versions
 
 demo: $(VENV)/.base
-	$(BIN)/sensi run studies/quickstart.yaml --out out/quickstart.zarr
+	test -e out/demo/study.yaml || $(BIN)/sensi init --demo --out out/demo/study.yaml
+	$(BIN)/sensi run out/demo/study.yaml --out out/demo/study.zarr
 
 test: $(VENV)/.full
-	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not long"
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not slow and not long"
+
+test-slow: $(VENV)/.full
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m "slow and not long"
 
 test-long: $(VENV)/.full
-	$(BIN)/python -m pytest -m long
+	$(BIN)/python -m pytest -m "slow or long"
+
+# Without running the notebook: make docs SPHINXOPTS="-D nb_execution_mode=off"
+docs: $(VENV)/.docs
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env --doctree-dir build/doctrees $(SPHINXOPTS) docs out/docs
+	@echo "The manual: out/docs/index.html"
 
 lint: $(VENV)/.full
 	$(BIN)/ruff check .
@@ -50,9 +59,13 @@ $(VENV)/.base: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) .
 	touch $@
 
+$(VENV)/.docs: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) ".[docs]"
+	touch $@ $(VENV)/.base
+
 $(VENV)/.full: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) ".[test,lint]"
-	touch $@ $(VENV)/.base
+	touch $@ $(VENV)/.base $(VENV)/.docs
 
 $(VENV)/.bench: $(VENV)/.full
 	$(INSTALL) ".[bench]"

@@ -13,7 +13,7 @@ from pathlib import Path
 from benchmarks.measure import GRID_STUDY, grid_study, measure
 from sensi.inputs.yamlfile import read_yaml
 from sensi.study.spec import overridden
-from sensi.study.starter import write_starter
+from sensi.study.starters.write import write_starter
 from tests.needs import ROOT, SHARED
 
 ANAHEIM = {"network.path": str(SHARED / "networks/tntp/Anaheim/Anaheim_net.tntp")}

@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.earlier import COMMIT, release
 from benchmarks.measure import measure, warm_up
-from sensi.study.starter import write_starter
+from sensi.study.starters.write import write_starter
 from tests.needs import SHARED
 from tests.network.real_networks import NETWORKS
 from tests.study.test_real_networks import LARGEST, assert_physical

@@ -42,7 +42,7 @@ def speed(config: Path, folder: Path) -> None:
     model.simulate([{}])
     own = timeit(lambda: model.simulate([{}] * RUNS), number=1) / RUNS
     peer = timeit(
-        lambda: tool("sumo", copy.parent, "-c", copy.name, "-e", network.departures.begin + seconds), number=1
+        lambda: tool("sumo", copy.parent, "-c", copy.name, "-e", network._departures.begin + seconds), number=1
     )
     print(f"A run takes {own:.3f} s, and {peer:.1f} s in SUMO: {peer / own:.0f} times as long")
 

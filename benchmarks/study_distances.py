@@ -11,7 +11,7 @@ import numpy as np
 
 import sensi
 from benchmarks.distance import CellGraph, best_of_pylmcf, timed
-from sensi.study.starter import write_starter
+from sensi.study.starters.write import write_starter
 from tests.needs import SHARED
 from tests.network.real_networks import NETWORKS
 

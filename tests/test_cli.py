@@ -20,6 +20,7 @@ def test_a_new_user_gets_from_init_to_a_report(tmp_path):
     assert not any(noise in done.stderr for noise in ("\x1b", "\r", "Warning", "Traceback")), done.stderr
 
 
+@pytest.mark.long
 def test_anaheim_runs_on_two_workers(tmp_path):
     path = shared("networks/tntp/Anaheim/Anaheim_net.tntp")
     settings = ["--set", f"network.path={path}", "--set", "design.samples=64"]
@@ -71,6 +72,7 @@ def test_status_analyze_report_and_export_follow_a_run(cli, tmp_path):
     assert "sigma" in (tmp_path / "page.html").read_text()
 
 
+@pytest.mark.slow
 def test_failed_runs_exit_1_until_they_are_dropped(cli, tmp_path):
     (tmp_path / "fussy.py").write_text("def run(x, network, times): return [[0.39 - x['sigma']] * 96] * 2")
     arguments = ["run", "small.yaml", "--no-report", "--set", "model={type: python, function: 'fussy:run'}"]

@@ -14,7 +14,7 @@ import pytest
 from pydantic import BaseModel
 
 import sensi
-from sensi.study.starter import write_starter
+from sensi.study.starters.write import write_starter
 from tests.needs import ROOT
 
 
@@ -50,7 +50,7 @@ def arguments(one):
         return {field.alias or name for name, field in one.model_fields.items()} - {"type"}
     if inspect.isclass(one) and not inspect.isfunction(one.__init__):
         return set()
-    return set(inspect.signature(one).parameters) - {"self"}
+    return {name for name in inspect.signature(one).parameters if not name.startswith("_")} - {"self"}
 
 
 def listed_arguments(text):
@@ -97,11 +97,12 @@ def test_it_lists_its_arguments(name):
     assert not arguments(PUBLIC[name]) - listed_arguments(docstring(PUBLIC[name]))
 
 
-@pytest.mark.parametrize("name", CALLED)
+@pytest.mark.parametrize("name", sorted(PUBLIC.keys() - {"plot"}))
 def test_it_has_an_example(name):
     assert any(doctest.SKIP not in example.options for example in examples(name, PUBLIC[name]).examples)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("cli")  # which works in the test's folder, on the tests' cluster
 @pytest.mark.parametrize("name", WITH_EXAMPLES)
 def test_its_example_runs(name, folder, tmp_path):

@@ -11,6 +11,7 @@ def ready(name, **overrides):
     return sensi.Study.from_file(ROOT / f"studies/{name}.yaml", overrides)
 
 
+@pytest.mark.slow
 def test_each_closure_is_ranked_as_if_it_were_the_only_one(run, tmp_path):
     result = run(ready("closures"))
     top = result.ranking().iloc[0]
@@ -21,6 +22,7 @@ def test_each_closure_is_ranked_as_if_it_were_the_only_one(run, tmp_path):
     assert "Ranking of roads: closed" in sensi.write_report(result, tmp_path / "r.html").read_text()
 
 
+@pytest.mark.slow
 def test_junctions_are_ranked_and_drawn(run):
     result = run(ready("junctions", **{"design.samples": 8}))
     dots = sensi.plot.ranking_map(result).axes[0].collections[-1]
@@ -29,6 +31,7 @@ def test_junctions_are_ranked_and_drawn(run):
     np.testing.assert_array_equal(dots.get_array(), [values[f"turning[{junction}]"] for junction in range(1, 26)])
 
 
+@pytest.mark.slow
 def test_in_the_town_an_event_matters_only_once_it_has_begun(run):
     result = run(ready("town/study", **{"design.samples": 64}))
     total = result.indices.query("method == 'wasserstein' and statistic == 'ST'").set_index(["factor", "time"])["value"]
@@ -46,6 +49,7 @@ def test_the_towns_closures_are_ranked_by_the_hours_that_they_add(run):
     assert f"on Bypass costs most: it adds {hours.max() - hours[0]:.0f} vehicle-hours" in findings(result)[0]
 
 
+@pytest.mark.slow
 def test_a_closure_that_cuts_trips_off_is_set_apart_and_is_no_gain(run, tmp_path):
     result = run(ready("town/closures", **{"factors.closed.per": {"roads": ["west_road", "bridge"]}}))
     hours = result.outputs["vehicle_hours"].values[:, 0]
@@ -71,6 +75,7 @@ def test_a_citys_closures_that_cut_trips_off_are_those_with_no_way_round(run):
     assert [check.name for check in result._checks if check.failed] == ["Cut-off trips"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "leader"), [("function", "speed"), ("command", "growth"), ("fields", "speed")])
 def test_the_examples_of_own_models(run, name, leader):
     assert run(ready(f"own_model/{name}")).ranking()["factor"][0] == leader

@@ -11,6 +11,7 @@ def advised(forecasts, readings, count):
     return best_readings(distances, np.stack(readings, axis=1)[..., None], count, np.random.default_rng(0))
 
 
+@pytest.mark.slow
 def test_each_detector_adds_what_the_others_have_not_told():
     a, b, idle = np.random.default_rng(1).standard_normal((3, 1000))
     chosen, shares = advised(2 * a + 3 * b, [idle, 3 * a, 3 * b, 2.9 * b], 2)
@@ -25,6 +26,7 @@ def test_a_reading_that_no_straight_line_relates_to_the_forecast_is_found():
     assert shares[0] == pytest.approx(1 - np.sqrt((0.02 / 2 + 0.15**2) / (1 - 2 / np.pi + 0.15**2)), abs=0.05)
 
 
+@pytest.mark.slow
 def test_among_many_useless_readings_the_luckiest_is_promised_nothing():
     forecasts, *readings = np.random.default_rng(3).standard_normal((501, 128))
     assert advised(forecasts, [5 * one for one in readings], 4)[1].max() < 0.06

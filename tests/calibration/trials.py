@@ -109,7 +109,7 @@ def anaheim_advice(folder, truths=64, random_sets=5):
         spec | {"design": {"type": "latin", "samples": 256}, "analysis": {"methods": ["pawn"]}}
     )
     result, rng = study.run(folder / "anaheim.zarr", workers=2, progress=False), np.random.default_rng(1)
-    advice = sensi.advise(result, 5)
+    advice = sensi.advise(result, 5, error={"flow": "10 %", "speed": "10 %"})
     fresh = simulated(study._study, rng.standard_normal((truths, len(result.runs.columns))))
     fields, traffic = result.fields[result.draws].values, result.array("traffic")[result.draws].values
     flows = traffic[:, :, 0].mean(axis=(0, 1))

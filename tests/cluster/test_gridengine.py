@@ -65,6 +65,7 @@ def sge(cell, tmp_path, slow_study, monkeypatch):
     assert not cell.jobs()
 
 
+@pytest.mark.slow
 def test_a_study_survives_qdel_of_its_only_job(sge, cell, slow_study, run, tmp_path):
     with launched(tmp_path, *sge(walltime="1-12:00")) as process:
         wait_until(lambda: len(calls(tmp_path)) > 20 or process.poll() is not None)
@@ -89,6 +90,7 @@ def test_a_job_of_several_cores_runs_in_a_parallel_environment(sge, cell, slow_s
     assert_same_result(sensi.open_result(tmp_path / "study.zarr"), run(slow_study, "undisturbed.zarr"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "cause"),
     [

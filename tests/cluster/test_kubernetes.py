@@ -83,6 +83,7 @@ def test_a_refused_port_forward_ends_the_launch_at_once(kubectl, refusal):
     kubectl.assert_all_is_gone()
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_never_starts_is_explained(kubectl, monkeypatch, caplog):
     monkeypatch.setattr(kubernetes, "_QUIET_SECONDS", 0)
     kubectl.set("port-forward.error", PENDING)
@@ -132,6 +133,7 @@ def tunnel(kubectl, monkeypatch):
         server.shutdown()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("fault", "cause"), [(signal.SIGKILL, "no reason"), (signal.SIGSTOP, "forwarded nothing")])
 def test_a_port_forward_that_ends_or_falls_silent_is_replaced_on_its_ports(kubectl, tunnel, monkeypatch, fault, cause):
     tunnel, told = tunnel
@@ -144,6 +146,7 @@ def test_a_port_forward_that_ends_or_falls_silent_is_replaced_on_its_ports(kubec
     assert not psutil.pid_exists(first["pid"])
 
 
+@pytest.mark.slow
 def test_a_login_that_expires_is_told_once_and_may_be_renewed(kubectl, tunnel):
     tunnel, told = tunnel
     kubectl.set("port-forward.error", REFUSALS[2])
@@ -200,6 +203,7 @@ def replace_the_scheduler(kubectl, node, made):
     node.start(made["scheduler"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "fault",
     [

@@ -23,6 +23,7 @@ print(asyncio.run(cell()).complete)
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["script.py", "-"])
 def test_a_script_with_no_guard_or_on_standard_input_runs_once(tmp_path, source):
     (tmp_path / "script.py").write_text(SCRIPT)
@@ -30,6 +31,7 @@ def test_a_script_with_no_guard_or_on_standard_input_runs_once(tmp_path, source)
     assert (done.stdout, done.stderr) == ("script\nTrue\n", "")
 
 
+@pytest.mark.slow
 def test_a_script_that_ends_waits_for_the_study_that_it_submitted(tmp_path):
     script = f"import sensi; sensi.Study.from_dict({GRID!r}).submit('study.zarr', workers=1)"
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True, timeout=120)
@@ -37,6 +39,7 @@ def test_a_script_that_ends_waits_for_the_study_that_it_submitted(tmp_path):
     assert sensi.open_result(tmp_path / "study.zarr").complete
 
 
+@pytest.mark.slow
 def test_the_dashboard_follows_a_live_study_on_loopback_only(slow_study, tmp_path):
     name = "</script><b>bold"
     with browser_page() as page, launched(tmp_path, "--workers", "2", "--set", f"name={name}", PAUSE="0.5") as process:
@@ -60,6 +63,7 @@ def test_the_dashboard_follows_a_live_study_on_loopback_only(slow_study, tmp_pat
 NAMES_DRAWN = """() => [...(window.Bokeh?.documents[0]?.all_models ?? [])].flatMap(model => model.data?.name ?? [])"""
 
 
+@pytest.mark.slow
 def test_dasks_own_graph_and_groups_pages_show_the_stages(slow_study, tmp_path):
     with browser_page() as page, launched(tmp_path, PAUSE="0.5") as process:
         link = re.fullmatch(r"Dashboard: (\S+)\n", process.stderr.readline())[1]

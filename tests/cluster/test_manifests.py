@@ -61,6 +61,7 @@ def parsed(one):
     return main.make_context(role, words).params
 
 
+@pytest.mark.slow
 def test_the_manifests_fit_the_operators_schemas(text):
     [(kind, owner)] = [(kind, one) for kind, one in documents(text).items() if kind.startswith("Dask")]
     spec, schema = owner["spec"], validator(kind)
@@ -69,6 +70,7 @@ def test_the_manifests_fit_the_operators_schemas(text):
     assert not schema.is_valid(spec)
 
 
+@pytest.mark.slow
 def test_the_operator_makes_valid_and_restricted_pods(text):
     made = operated(text)
     for one in made.values():

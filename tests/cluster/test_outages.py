@@ -37,6 +37,7 @@ def break_connections(scheduler):
         scheduler.loop.add_callback(stream.comm.abort)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_borrowed", [False, True])
 def test_a_study_outlasts_dropped_connections_and_leaves_nothing_behind(
     cluster, run, tmp_path, monkeypatch, capsys, is_borrowed
@@ -59,6 +60,7 @@ def test_a_study_outlasts_dropped_connections_and_leaves_nothing_behind(
         assert client.submit(abs, -1).result(30) == 1
 
 
+@pytest.mark.slow
 def test_a_connection_that_never_lasts_ends_the_study(cluster, tmp_path, monkeypatch):
     def compute(launch, *_):
         break_connections(cluster.scheduler)
@@ -70,6 +72,7 @@ def test_a_connection_that_never_lasts_ends_the_study(cluster, tmp_path, monkeyp
         sensi.Study.from_dict(grid()).run(tmp_path / "study.zarr", scheduler=cluster.scheduler_address, progress=False)
 
 
+@pytest.mark.slow
 def test_closing_ones_client_ends_the_study(cluster, tmp_path, monkeypatch):
     with Client(cluster, set_as_default=False) as client:
         monkeypatch.setattr(Launch, "_take", lambda *_: client.close())
@@ -77,6 +80,7 @@ def test_closing_ones_client_ends_the_study(cluster, tmp_path, monkeypatch):
             sensi.Study.from_dict(grid()).run(tmp_path / "study.zarr", client=client, progress=False)
 
 
+@pytest.mark.slow
 def test_a_worker_that_the_scheduler_cannot_reach_is_named(cluster, tmp_path, monkeypatch):
     async def refuse(address, timeout=None):
         raise OSError(f"Timed out trying to connect to {address}")
@@ -117,6 +121,7 @@ def flaky(monkeypatch, tmp_path):
     return f"flaky://{tmp_path.name}/study.zarr"
 
 
+@pytest.mark.slow
 def test_a_store_that_is_often_away_changes_nothing(flaky, run, client, monkeypatch, capsys):
     chance, refused = random.Random(0), []
 
@@ -132,6 +137,7 @@ def test_a_store_that_is_often_away_changes_nothing(flaky, run, client, monkeypa
     assert f"{flaky} is out of reach" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", ["zarr.json", "tables.npz", "fields/c.1"])
 def test_a_store_that_stays_away_ends_in_its_cause_and_resumes(flaky, run, client, monkeypatch, file):
     study = sensi.Study.from_dict(grid())
@@ -171,6 +177,7 @@ def late_writes(run, tmp_path):
     return expected, late
 
 
+@pytest.mark.slow
 def test_a_late_write_during_a_study_is_undone(late_writes, run, tmp_path, monkeypatch):
     (expected, late), compute = late_writes, Launch._compute
     monkeypatch.setattr(Cluster, "has_lost_touch", True)
@@ -188,6 +195,7 @@ def test_a_late_write_during_a_study_is_undone(late_writes, run, tmp_path, monke
         assert found.outputs.equals(expected.outputs)
 
 
+@pytest.mark.slow
 def test_a_late_write_after_a_study_gives_no_wrong_number(late_writes, run, tmp_path):
     (expected, late), noticed = late_writes, 0
     for place, (name, data) in enumerate(late.items()):
@@ -224,6 +232,7 @@ class Forgetful(BaseHTTPRequestHandler):
         self.wfile.write(body)
 
 
+@pytest.mark.slow
 def test_a_write_to_s3_that_gets_no_answer_is_made_again(monkeypatch):
     with ThreadingHTTPServer(("127.0.0.1", 0), Forgetful) as server:
         server.writes, server.is_over = Counter(), threading.Event()

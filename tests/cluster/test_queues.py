@@ -37,6 +37,7 @@ def jobs(folder):
     return [line.split()[0] for line in queue.stdout.splitlines() if line.endswith(str(folder))]
 
 
+@pytest.mark.slow
 def test_a_study_survives_scancel_of_its_only_job(slurm, slow_study, run, tmp_path):
     with launched(tmp_path, *slurm(cores=2)) as process:
         wait_until(lambda: len(calls(tmp_path)) > 20)
@@ -127,6 +128,7 @@ def test_slurm_is_understood_whatever_filters_the_user_has_set(slurm, tmp_path, 
     assert queue.states([job])[job].is_over
 
 
+@pytest.mark.slow
 def test_a_study_runs_inside_one_allocation(slurm, slow_study, run, tmp_path):
     slurm(type="allocation")
     command = ["sbatch", "--ntasks=2", ROOT / "deploy/study.sbatch", "study.yaml", "study.zarr", "cluster.yaml"]
@@ -137,6 +139,7 @@ def test_a_study_runs_inside_one_allocation(slurm, slow_study, run, tmp_path):
     assert_same_result(sensi.open_result(tmp_path / "study.zarr"), run(slow_study, "undisturbed.zarr"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "cause"),
     [
@@ -154,6 +157,7 @@ def test_workers_that_never_arrive_end_in_the_reason(slurm, tmp_path, keys, caus
     assert not jobs(tmp_path)
 
 
+@pytest.mark.slow
 def test_ctrl_c_leaves_no_job_and_no_key(slurm, tmp_path):
     with launched(tmp_path, *slurm(jobs=2, directives=["--hold"])) as process:
         wait_until(lambda: len(jobs(tmp_path)) == 2)

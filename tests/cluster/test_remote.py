@@ -64,6 +64,7 @@ def s3(spawn, monkeypatch):
     return "s3://bucket/study.zarr"
 
 
+@pytest.mark.slow
 def test_workers_over_tls_share_only_s3(spawn, s3, run, tmp_path):
     import s3fs
 
@@ -87,6 +88,7 @@ def test_workers_over_tls_share_only_s3(spawn, s3, run, tmp_path):
         study.run("s3://absent/study.zarr", **placement)
 
 
+@pytest.mark.long
 def test_a_calibration_on_s3_is_the_same_and_clears_its_rounds(s3, run):
     import s3fs
 
@@ -102,6 +104,7 @@ def test_a_calibration_on_s3_is_the_same_and_clears_its_rounds(s3, run):
     assert not [path for path in paths if "/rounds/" in path]
 
 
+@pytest.mark.slow
 def test_a_late_worker_with_a_disk_of_its_own_stops_the_study(spawn, slow_study, tmp_path):
     if subprocess.run([program("unshare"), "--mount", "true"], capture_output=True).returncode:
         missing("needs the right to make a mount namespace")
@@ -120,6 +123,7 @@ def test_a_late_worker_with_a_disk_of_its_own_stops_the_study(spawn, slow_study,
         sensi.open_result(tmp_path / "study.zarr")
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_does_not_answer(tmp_path):
     with (
         dask.config.set({"distributed.comm.timeouts.connect": "1s"}),
@@ -130,6 +134,7 @@ def test_a_scheduler_that_does_not_answer(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_a_late_scheduler_is_waited_for_as_long_as_dask_is_told_to(spawn, monkeypatch):
     monkeypatch.setattr(remote, "_ATTEMPT_SECONDS", 1.0)
     port = free_port()

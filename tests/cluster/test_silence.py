@@ -43,6 +43,7 @@ def stop_a_worker(folder, expected, **environment):
     return int(seconds), errors
 
 
+@pytest.mark.slow
 def test_a_stopped_worker_is_named_and_its_work_moves(slow_study, run, tmp_path):
     stop_a_worker(tmp_path, run(slow_study, "undisturbed.zarr"), DASK_SENSI__WORKER_SILENCE="10s")
 
@@ -54,6 +55,7 @@ def test_by_default_that_is_within_a_minute_and_no_forecast_is_shown_meanwhile(s
     assert "no task has ended for" in errors.partition("The worker")[0].splitlines()[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("hold", "limit"), [(16, "10s"), pytest.param(100, "40s", marks=pytest.mark.long)])
 def test_a_model_that_holds_pythons_lock_is_not_taken_for_a_silent_worker(slow_study, run, tmp_path, hold, limit):
     expected = run(slow_study, "undisturbed.zarr")
@@ -130,6 +132,7 @@ def test_a_bad_limit_is_refused(given):
         silence_seconds()
 
 
+@pytest.mark.slow
 def test_an_adaptive_cluster_with_no_workers_starts_and_is_left_clean(run, tmp_path, monkeypatch):
     """It is quick to retire an idle worker, and the preflight is slow."""
     expected = run(grid())

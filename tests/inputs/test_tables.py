@@ -57,6 +57,7 @@ def test_what_is_ambiguous_names_its_line(tmp_path, text, cause):
         read(tmp_path, text)
 
 
+@pytest.mark.slow
 @settings(derandomize=True, max_examples=60, deadline=None)
 @given(st.text("=+-@'a1,;\"", min_size=1), st.floats(-1e9, 1e9))
 def test_written_text_is_no_formula_and_reads_back(tmp_path_factory, text, number):

@@ -82,6 +82,7 @@ def test_a_network_with_its_junctions_and_merged_cells(tmp_path):
     assert sensi.read_network(tmp_path / "town.xlsx").roads[["length", "lanes"]].values.tolist() == [[500, 3], [200, 3]]
 
 
+@pytest.mark.slow
 def test_what_is_no_readable_workbook_is_refused(tmp_path, monkeypatch):
     path = tmp_path / "book.xlsx"
     for content, cause in ((b"<broken", "damaged workbook"), (b" " * 60_000_000, "limit")):

@@ -113,6 +113,7 @@ def test_junctions_shapes_and_geojson_are_in_wgs84(road, geojson, crs, start, ex
         assert metres(list(place), expected) < 0.1
 
 
+@pytest.mark.slow
 def test_places_all_over_britain_follow_helmert(road):
     for place in np.random.default_rng(7).uniform([-3, 51], [0, 54.5], (10, 2)):
         assert metres(road("4277", place).junctions.loc["a"].tolist(), helmert(*place, OSGB36)) < 0.02
@@ -179,6 +180,7 @@ def test_a_system_that_cannot_place_the_roads_is_noted(tmp_path, crs, x):
     assert "Set the option crs" in said(network)
 
 
+@pytest.mark.slow
 def test_proj_opens_no_connection_and_keeps_the_users_setting(road, tmp_path):
     road("27700", CAISTER)
     script = "import pyproj, sensi\nprint(*sensi.read_network('roads.csv', crs=27700).junctions.loc['a'])\n"
@@ -205,6 +207,7 @@ def test_roads_with_no_place_on_earth_are_said_to_have_none(geojson):
         assert all(one["geometry"]["type"] == "LineString" for one in written["features"])
 
 
+@pytest.mark.slow
 def test_an_export_warns_of_roads_with_no_place(run, tmp_path):
     result = run({"network": line(2, 2), "model": {"type": "lwr"}, "times": [1]})
     with pytest.warns(UserWarning, match="option crs"):

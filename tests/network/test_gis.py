@@ -109,6 +109,7 @@ def test_each_direction_has_its_own_columns(write, name):
     np.testing.assert_array_equal(network.shapes["8"][0], network.junctions.loc[3])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 def test_a_grid_is_found_however_its_lines_are_drawn(write, seed):
     random, side = np.random.default_rng(seed), 4
@@ -201,6 +202,7 @@ def test_roads_that_cars_may_not_use_are_left_out(write, columns):
     assert {str(road)[0] for road in network.roads.index} == {"1", "3"}
 
 
+@pytest.mark.slow
 def test_lines_in_parts_with_heights_or_with_nothing(write):
     shuffled = [[(400, 0), (700, 0)], [(400, 0), (0, 0)], [(700, 0), (1000, 0)]]
     apart = [[(1000, 0), (1000, 300)], [(1000, 500), (1000, 900)]]
@@ -226,6 +228,7 @@ def test_placeholders_are_no_values(write):
     assert "'ID' has blanks or repeats" in said(network)
 
 
+@pytest.mark.slow
 def test_a_system_in_feet(write):
     place = {"crs": "EPSG:2263", "origin": (1_000_000, 200_000)}  # New York
     for name, columns in (("a.shp", {}), ("b.shp", {"LENGTH": [1000 / 5280, 700 / 5280]})):
@@ -448,6 +451,7 @@ def read_back(path, layer):
     return about["crs"], pd.DataFrame(dict(zip(about["fields"], values, strict=True))), shapes
 
 
+@pytest.mark.slow
 def test_results_open_in_place(write, run, tmp_path, monkeypatch):
     write("roads.gpkg", id=["007", "8"], name=["=1+1", "Rue d'Été"], demand=[600, None], **LONDON)
     spec = {"network": {"type": "file", "path": "roads.gpkg"}, "model": {"type": "lwr"}, "times": [300, 600]}

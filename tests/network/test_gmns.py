@@ -130,6 +130,7 @@ def test_zone_csv_is_matched_with_the_nodes(load):
     assert "1 of 3 zones (7) have no node" in notes(network)
 
 
+@pytest.mark.slow
 def test_lima_keeps_its_centroids_under_other_zone_ids(tmp_path):
     for file in shared("networks/gmns/Lima").iterdir():
         shutil.copyfile(file, tmp_path / file.name)
@@ -442,6 +443,7 @@ def assert_reads_back(network, folder):
     pd.testing.assert_frame_equal(again.junctions, network.junctions)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["Arlington_Signals", "Freeway_Interchange", "Cambridge_Multimodal"])
 def test_the_export_of_a_real_network_is_valid(tmp_path, name):
     network = sensi.read_network(shared(f"networks/gmns/{name}"))

@@ -78,6 +78,7 @@ def said(roads):
     return " ".join(note.text for note in roads.notes)
 
 
+@pytest.mark.slow
 def test_equil_splits_evenly_over_its_nine_routes(run):
     spec = {"network": {"type": "file", "path": str(shared("scenarios/matsim-equil/network.xml"))}}
     result = run(spec | {"model": {"type": "lwr"}, "times": ["60 min", "8 h"]})
@@ -151,7 +152,7 @@ def test_a_trip_runs_from_the_end_of_its_first_link_to_the_end_of_its_last(write
     result = run({"network": {"type": "file", "path": str(path)}, "model": {"type": "lwr"}, "times": [1000]})
     driven = 1000 * result.traffic["flow"].isel(run=0, time=0).to_series()
     assert driven.to_dict() == pytest.approx({"ab": 0, "ba": 1, "bc": 1, "cb": 0, "cd": 1, "dc": 0}, abs=1e-4)
-    assert result.network.departures.begin == 7 * 3600
+    assert result.network._departures.begin == 7 * 3600
 
 
 def test_when_trips_start(write):
@@ -201,7 +202,7 @@ def test_which_plans_and_what_share_of_the_population(write, tmp_path):
     with pytest.raises(sensi.InputError, match="could each be the plans"):
         departures(path)
     assert len(departures(path, trips=tmp_path / "population.xml")) == 2
-    assert sensi.read_network(path, trips=False).departures is None
+    assert sensi.read_network(path, trips=False)._departures is None
     files = {"network_inputNetworkFile": "network.xml", "plans_inputPlansFile": "population.xml"}
     write(config=config(**files, qsim_flowCapacityFactor=0.02, qsim_startTime="07:30:00"))
     assert departures(path) == departures(tmp_path / "config.xml") == [("b", "cd", 27_000, 50)] * 2
@@ -224,6 +225,6 @@ def test_every_leg_by_car_is_a_trip_or_is_said_to_be_left_out(write, seed):
             within += mode == "car" and link == onward
         persons.append(plan(*steps, f'link="{links[-1]}"'))
     found = sensi.read_network(write(plans=population(*persons)))
-    _, start, end, flow = unpacked(found.departures.flows)
+    _, start, end, flow = unpacked(found._departures.flows)
     np.testing.assert_allclose(np.bincount((start // 3600).astype(int), flow * (end - start), 24), expected)
     assert f"on one link: {within} of the {expected.sum() + within:.0f} legs" in said(found)

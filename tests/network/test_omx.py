@@ -47,6 +47,7 @@ def test_rows_are_origins_and_a_mapping_names_them(write):
     assert "hourly" not in notes
 
 
+@pytest.mark.slow
 def test_classes_of_vehicle_are_added_and_anything_else_is_chosen(write):
     assert read(write({"car": TRIPS, "HGV": 2 * TRIPS}))[0][1, 2] == 1080
     for other in ("walk", "car_pm", "car2040", "time"):
@@ -119,6 +120,7 @@ def completed(run, rule, store="study.zarr"):
     return run(spec, store).outputs["completed"].item()
 
 
+@pytest.mark.slow
 def test_a_rule_takes_a_matrix(write, run):
     write({"m": TRIPS})
     assert completed(run, {"unit": "veh/2h"}) == pytest.approx(2916 / 12)

@@ -254,6 +254,7 @@ def mirrored(text):
     return " ".join(f"{key}={value.replace(' ', '~')}" for key, value in tags.items())
 
 
+@pytest.mark.slow
 def test_a_way_drawn_backwards_with_mirrored_tags_gives_the_same_roads(load):
     rng = random.Random(1)
     pool = sorted({tag for case in LANES + ACCESS + SPEEDS for tag in case[0].split()})

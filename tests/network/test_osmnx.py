@@ -105,6 +105,7 @@ def test_every_form_of_one_map_gives_its_roads(form, tmp_path):
             assert tuple(line[0]) == PLACES[network.roads.at[road, "tail"]]
 
 
+@pytest.mark.slow
 def test_the_roads_of_an_undirected_table_dont_depend_on_how_its_rows_are_stored():
     rng = random.Random(1)
     for form in ("undirected", "all_oneway, undirected") * 5:

@@ -68,6 +68,7 @@ def test_volumes_above_capacity_are_no_steady_state(load):
     assert "1 road (2): the volume is above the capacity, up to 1.5 times it" in notes(36000)
 
 
+@pytest.mark.slow
 def test_a_file_with_no_effect_is_named(load, tmp_path):
     def idle(network):
         return [note.text.partition(" no effect")[0] for note in network.notes if "no effect" in note.text]

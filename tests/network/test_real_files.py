@@ -54,6 +54,7 @@ def test_sioux_falls_has_the_demand_of_its_trips(flows):
     assert_steady(network)
 
 
+@pytest.mark.slow
 def test_capacity_per_lane_and_misspelt_turn_ratios_are_understood():
     assert 3600 * read("GoldCoast").roads.at[1, "capacity"] == pytest.approx(2 * 900)
     turns = read("Doerpfeldstr").turns.set_index(["from_road", "to_road"])["share"]

@@ -105,6 +105,7 @@ def test_random_flows_and_distributions_give_their_means(write):
     assert "class bicycle: 5 of" in notes(sensi.read_network(config))
 
 
+@pytest.mark.slow
 def test_trips_start_at_their_times_from_the_scenarios_begin(write, run):
     routes = '<flow id="early" begin="6:00:00" end="7:10:00" number="70" from="nc" to="cs"/>'
     routes += '<flow id="late" begin="7:20:00" end="7:30:00" number="30" from="ac" to="cb"/>'
@@ -199,14 +200,14 @@ def test_a_queue_holds_as_many_lanes_as_its_ways_fill(tmp_path, left, lanes):
     net = re.sub(r'(from="ac" to="cn") fromLane="\d"', r'\1 fromLane="2"', net).replace('speed="13.89"', 'speed="30"')
     routes = flow("a", "ac cb", "number='200'") + flow("b", "ac cn", f"number='{left}'")
     network = sensi.read_network(write_scenario(tmp_path, net, routes))
-    assert "the exits of fast roads (ac, cb, wa)" in network.control.left_out[0]
+    assert "the exits of fast roads (ac, cb, wa)" in network._control.left_out[0]
     assert network.roads["jam_density"][["ac", "wa"]].tolist() == pytest.approx([lanes / 7.5, 3 / 7.5])
 
 
 def greens(config, spec=None, values=None, start=None):
     """By turn: the start, duration and cycle of its green."""
     network, ranges = sensi.read_network(config), {name: [value] for name, value in (values or {}).items()}
-    source = Source(network, ranges, config.parent, Period(600.0, start or network.departures.start))
+    source = Source(network, ranges, config.parent, Period(600.0, start or network._departures.start))
     gates, (start, duration, cycle, _) = Scenario(spec or {}, source).junctions.green_windows(Runs([values or {}]))
     turns = network.turns.iloc[gates - len(network.roads)]
     columns = {"start": start[0] % cycle[0], "duration": duration[0], "cycle": cycle[0]}
@@ -349,7 +350,7 @@ def test_a_late_trip_doesnt_spread_an_early_peak(write):
 def test_drivers_and_options_that_the_model_lacks_are_listed(write):
     routes = '<vType id="t" carFollowModel="IDM" startupDelay="1"/>' + flow("a", DIRECT, more="type='t'")
     options = {"max-depart-delay": 0, "max-num-vehicles": -1, "device.rerouting.probability": 0}
-    left_out = sensi.read_network(write(routes, **options)).control.left_out
+    left_out = sensi.read_network(write(routes, **options))._control.left_out
     assert left_out == ("the option max-depart-delay", "the car-following model IDM", "startupDelay")
 
 
@@ -369,14 +370,18 @@ def test_what_is_not_modelled_is_listed_and_fails_a_check(write, run):
 def test_a_bare_network_stays_bare_and_names_its_scenario(write, tmp_path):
     write(flow("a", DIRECT), net="signal")
     network = sensi.read_network(tmp_path)
-    assert (network.departures, network.control.turns) == (None, ())
+    assert (network._departures, network._control.turns) == (None, ())
     assert "name town.sumocfg" in notes(network)
 
 
 def test_a_store_keeps_the_whole_scenario(write):
     network = sensi.read_network(write(flow("a", ROUND), ZONES + two_stages(), "signal"))
     kept = from_record(json.loads(json.dumps(to_record(network))))
-    assert (kept.control, kept.departures, kept.zone_roads) == (network.control, network.departures, network.zone_roads)
+    assert (kept._control, kept._departures, kept._zone_roads) == (
+        network._control,
+        network._departures,
+        network._zone_roads,
+    )
 
 
 @pytest.mark.parametrize(

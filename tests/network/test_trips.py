@@ -198,7 +198,7 @@ def test_a_network_with_no_demand_has_no_trips():
 def test_traffic_that_circles_for_ever_makes_no_trips():
     network = streets(main=("ab", {"demand": 0.4, "exit_share": 0.25}), there=("bc", {}), back=("cb", {}))
     assert hourly(network) == {("a", "b"): 360}
-    assert "75 % of the network's demand reaches no exit" in network.numbered_trips.notes[1]
+    assert "75 % of the network's demand reaches no exit" in network._numbered_trips.notes[1]
     assert streets(there=("bc", {"demand": 1}), back=("cb", {})).trips.empty
 
 
@@ -222,10 +222,11 @@ def test_implied_trips_are_where_the_traffic_goes(seed):
     np.testing.assert_allclose(found, expected, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_chicago_has_its_published_trips_and_stays_small():
     path = shared("networks/tntp/Chicago-Sketch/ChicagoSketch_net.tntp")
     network = sensi.read_network(path, trips=shared("trips/ChicagoSketch_trips.tntp.gz"))
     # The file's total of 1,260,907.44 includes 123,414 within zones.
     assert 3600 * network.trips["flow"].sum() == pytest.approx(1_260_907.44 - 123_414)
-    assert len(pickle.dumps(network)) < len(pickle.dumps(replace(network, stated_trips=None))) + 500_000
+    assert len(pickle.dumps(network)) < len(pickle.dumps(replace(network, _stated_trips=None))) + 500_000
     pd.testing.assert_frame_equal(from_record(to_record(network)).trips, network.trips, check_exact=True)

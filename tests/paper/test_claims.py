@@ -23,6 +23,7 @@ def distances(run):
     return distances
 
 
+@pytest.mark.slow
 def test_on_a_line_the_error_is_within_the_bound_and_falls_faster(distances):
     mass, steps = 92 / 15, 0.5 ** np.arange(1, 8)
     errors = np.abs(mass * distances("line").ravel() - 3.2)
@@ -30,6 +31,7 @@ def test_on_a_line_the_error_is_within_the_bound_and_falls_faster(distances):
     assert np.log2(errors[:-1] / errors[1:]) == pytest.approx(2, abs=0.05)
 
 
+@pytest.mark.slow
 def test_l1_has_a_plateau_while_w1_falls_and_both_decay(distances):
     times = [0, 0.1, 0.2, 0.3, 0.6, 1.4, 1.6, 1.8, 2.5, 100]
     w1, l1 = (distances("initial_data", metric, times=times)[:, 0] for metric in ("wasserstein", "l1"))
@@ -39,12 +41,14 @@ def test_l1_has_a_plateau_while_w1_falls_and_both_decay(distances):
     assert max(w1[:, -1].max(), l1[:, -1].max()) < 1e-4
 
 
+@pytest.mark.slow
 def test_10_and_160_cells_differ_by_under_a_tenth(distances):
     curves = distances("resolution")[:, 0]
     assert (abs(curves[0] - curves[-1]) < 0.1 * np.maximum(curves[0], curves[-1])).all()
     assert (np.diff(np.abs(np.diff(curves[:, 7]))) < 0).all()
 
 
+@pytest.mark.slow
 def test_a_wrong_diagram_costs_more_the_more_it_is_wrong(distances):
     for curve in distances("diagram_ranges")[:, :, 0]:
         for outward in (curve[5::-1], curve[6:14], curve[17:13:-1], curve[18:]):
@@ -52,12 +56,14 @@ def test_a_wrong_diagram_costs_more_the_more_it_is_wrong(distances):
             assert np.corrcoef(outward, range(len(outward)))[0, 1] > 0.98
 
 
+@pytest.mark.slow
 def test_a_wrong_diagram_is_forgotten_later_on_a_larger_network(distances):
     curves = distances("diagram_over_time", times=[20, 50, 200])
     assert (curves[..., 2] < 1e-3 * curves[..., 0]).all()
     assert (np.diff(curves[..., 1], axis=0) > 0).all()
 
 
+@pytest.mark.slow
 def test_one_junction_grows_with_time_and_bias_and_hardly_with_size(distances):
     curves = distances("one_junction", times=[5, 25, 55])
     assert (np.diff(curves, axis=2) > 0).all()
@@ -65,14 +71,17 @@ def test_one_junction_grows_with_time_and_bias_and_hardly_with_size(distances):
     assert curves[:, 0, -1] == pytest.approx([0.35, 0.27, 0.24], abs=0.005)
 
 
+@pytest.mark.slow
 def test_all_junctions_match_a_separate_transcription_and_not_the_claim(distances):
     assert distances("all_junctions", times=[55])[:, 0, 0] == pytest.approx([0.34, 0.28, 0.26], abs=0.005)
 
 
+@pytest.mark.slow
 def test_a_closure_grows_with_size(distances):
     assert distances("closure", times=[55]).ravel() == pytest.approx([0.52, 0.71, 0.80], abs=0.005)
 
 
+@pytest.mark.long
 def test_one_command_draws_every_figure_of_the_manual(tmp_path):
     subprocess.run([sys.executable, ROOT / "studies/paper/reproduce.py", tmp_path], check=True)
     drawn, shown = ({path.name for path in folder.glob("*.png")} for folder in (tmp_path, ROOT / "docs/images/paper"))

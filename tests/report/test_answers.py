@@ -1,5 +1,7 @@
 """The pictures, tables and page of measures and schemes."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -32,14 +34,16 @@ def test_the_headline_is_the_saving_over_the_draws(bypass):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [390, 1280])
 def test_the_page_leads_with_the_schemes_and_fits_its_width(bypass, tmp_path, width):
     path = sensi.write_report(bypass, tmp_path / "r.html")
     with browser_page(width) as page:
         page.goto(path.as_uri())
         assert page.inner_text(".headline") == findings(bypass)[0]
-        assert page.locator("h2").all_inner_texts()[:4] == [
+        assert page.locator("h2").all_inner_texts()[:5] == [
             "The schemes",
+            "What to measure next",
             "The measures",
             "Along the way",
             "Where on the map",
@@ -52,6 +56,25 @@ def test_the_page_leads_with_the_schemes_and_fits_its_width(bypass, tmp_path, wi
         assert_allclose(shown, 3600 * bypass.maps["flow_change"][0, 15], atol=0.1)
         assert page.inner_text("#bottom").startswith("-")
     assert not page.errors
+
+
+def test_the_findings_say_where_the_flow_changes_most(bypass):
+    flows = 3600 * bypass.traffic["flow"].values
+    changes = (flows[bypass.draws + 1] - flows[bypass.draws]).mean(axis=0)
+    changes = changes[moment := abs(changes).sum(axis=1).argmax()]
+    [said] = [one for one in findings(bypass) if "rises most" in one]
+    assert f"at 0{7 + (moment + 1) // 20}:{(moment + 1) % 20 * 3:02}" in said
+    rise, fall = re.findall(r"\(“(\S+)”\), by ([\d,]+) veh/h", said)
+    for (road, size), expected in ((rise, changes.max()), (fall, changes.min())):
+        assert changes[bypass.network.road_places[road]] == pytest.approx(expected)
+        assert float(size.replace(",", "")) == pytest.approx(abs(expected), rel=0.05)
+
+
+def test_a_factor_is_drawn_in_the_unit_that_its_law_is_written_in(bypass):
+    ax = sensi.plot.distance_over_factor(bypass, "bridge_capacity").axes[0]
+    assert ax.get_xlabel() == "bridge_capacity (veh/h)"
+    assert_allclose(ax.lines[0].get_xdata(), np.sort(3600 * bypass.runs["bridge_capacity"][bypass.draws]))
+    assert sensi.plot.distance_over_factor(bypass, "demand").axes[0].get_xlabel() == "demand"
 
 
 def test_a_fan_chart_shows_the_quantiles_in_the_engineers_unit(bypass):
@@ -76,6 +99,7 @@ def test_each_schemes_space_time_diagram_follows_its_own_way(bypass):
     assert_allclose(mesh.get_array().T, 100 * bypass.fields[0, :, cells] / network.roads["jam_density"]["high_west"])
 
 
+@pytest.mark.slow
 def test_the_export_has_it_all(bypass, tmp_path):
     with pytest.warns(UserWarning, match="coordinate"):
         names = {file.stem for file in sensi.export_tables(bypass, tmp_path)}
@@ -87,6 +111,7 @@ def test_the_export_has_it_all(bypass, tmp_path):
     assert "\ncommute,=today" not in (tmp_path / "measures.csv").read_text()
 
 
+@pytest.mark.slow
 def test_what_is_worth_knowing_is_drawn_as_it_is_stored(run):
     result = run(costing(benefit, {**SOBOL, "samples": 32}))
     ax = sensi.plot.value_of_information(result).axes[0]

@@ -28,6 +28,7 @@ def hostile():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["quickstart", "anaheim"])
 def test_the_slider_changes_the_map_offline_and_without_errors(run, tmp_path, name):
     overrides = {"design.samples": 16}
@@ -49,6 +50,7 @@ def test_the_slider_changes_the_map_offline_and_without_errors(run, tmp_path, na
     assert [url for url in page.requested if not url.startswith("data:")] == [path.as_uri()]
 
 
+@pytest.mark.slow
 def test_names_stay_text_and_the_map_shows_true_values(run, tmp_path):
     result = run(hostile())
     path = sensi.write_report(result, tmp_path / "r.html")
@@ -76,6 +78,7 @@ def test_names_stay_text_and_the_map_shows_true_values(run, tmp_path):
     assert (properties["road"], properties["nominal_density"]) == ("=1+1", 3.75)
 
 
+@pytest.mark.slow
 def test_the_findings_follow_the_numbers(run):
     spec = on_a_line(
         lambda x: 9 * x["big"] + 2 * x["left"] + 2 * x["right"],
@@ -93,6 +96,7 @@ def test_the_findings_follow_the_numbers(run):
     assert "too few samples" in tied[0]
 
 
+@pytest.mark.slow
 def test_a_change_of_lead_is_told(run):
     def model(x, network, times):
         return [[x["early"] * (time == 1) + x["late"] * (time == 2)] * 30 for time in times]
@@ -104,6 +108,7 @@ def test_a_change_of_lead_is_told(run):
     assert "can be fixed" not in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spec", "words"),
     [
@@ -124,6 +129,7 @@ def test_every_kind_of_study_has_a_report(run, tmp_path, spec, words):
     assert all(path.stat().st_size for path in sensi.export_tables(result, tmp_path / "tables"))
 
 
+@pytest.mark.slow
 def test_a_failed_study_says_so_and_dropped_runs_are_flagged(run, tmp_path):
     spec = on_a_line(lambda x: x["a"] / (x["a"] < 0.9), {"a": UNIT}, 32)
     with pytest.raises(sensi.StudyError):

@@ -13,6 +13,7 @@ def model(factors, network, times):
     return np.full((len(times), len(network.cell_lengths)), (factors["out[1]"] + 3 * factors["to[1]"]) / 100)
 
 
+@pytest.mark.slow
 def test_two_factors_on_one_junction_both_show(run, tmp_path):
     network = street({(1, "z"): 9, ("z", 1): 9, (3, 1): 9, ("road 1", "z"): 9}, {"z": [3, 4]})
     law = {"type": "uniform", "low": 0, "high": 1}

@@ -12,6 +12,7 @@ def result(client, tmp_path_factory):
     return sensi.Study.from_dict(spec).run(tmp_path_factory.mktemp("plots") / "s.zarr", client=client, progress=False)
 
 
+@pytest.mark.slow
 def test_lines_hold_the_stored_distances(result):
     stored = result.distances.query("metric == 'wasserstein'").pivot(index="run_b", columns="time", values="distance")
     np.testing.assert_array_equal([line.get_ydata() for line in plot.distance_over_time(result).axes[0].lines], stored)

@@ -120,6 +120,7 @@ def test_what_cannot_be_dropped(name, failed, words):
         analyse(name, DESIGNS[name], FACTORS, ishigami, failed=failed, drop_failed=True)
 
 
+@pytest.mark.slow
 def test_results_depend_on_neither_threads_nor_global_random_state():
     def run(name):
         return analyse(name, DESIGNS[name], FACTORS, ishigami).indices
@@ -194,7 +195,7 @@ def test_a_scalar_output_needs_no_metric_and_no_more_pairs():
 
 def test_the_manuals_new_method_works(monkeypatch):
     example = {}
-    exec((ROOT / "docs/methods.md").read_text("utf-8").split("```python")[1].split("```")[0], example)
+    exec((ROOT / "docs/extending.md").read_text("utf-8").split("```python")[1].split("```")[0], example)
     monkeypatch.setitem(METHODS, "shift", example["Shift"]())
     result = analyse("shift", Sobol(samples=512), FACTORS, lambda x: x @ [3, 6, 0])
     np.testing.assert_allclose(result.overall["value"], [1, 2, 0], atol=0.02)

@@ -53,6 +53,7 @@ def test_analytic_cases(case):
     assert result.convergence["samples"].unique().tolist() == [512, 1024, 2048, 4096]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["normals", *(pytest.param(c, marks=pytest.mark.long) for c in list(CASES)[1:])])
 def test_intervals_cover_the_truth(case):
     factors, model, power, first, total = CASES[case]
@@ -108,6 +109,7 @@ def test_screening_finds_the_slopes_among_many_factors():
     np.testing.assert_allclose(column(result.indices, "sigma"), 0, atol=1e-11)
 
 
+@pytest.mark.long
 def test_morris_intervals_cover_the_truth():
     # x1's effect on x1 * (x2 + x3) is x2 + x3, each equally often 0, 1/3, 2/3 and 1.
     hits = []
@@ -168,6 +170,7 @@ def gaussian_case(samples, seed):
     return analyse("transport", design, factors, lambda x: (x @ mixing.T)[:, None], norm=2, power=2)
 
 
+@pytest.mark.slow
 def test_the_transport_index_of_correlated_normals():
     result = gaussian_case(1024, 0)
     np.testing.assert_allclose(result.indices["value"], GAUSSIAN_INDICES, atol=0.05)
@@ -198,6 +201,7 @@ def test_distance_correlation_is_its_definition():
     np.testing.assert_allclose(analyse("correlation", design, factors, ishigami).indices["value"], expected)
 
 
+@pytest.mark.slow
 def test_distance_correlation_intervals_cover_the_truth():
     # Szekely, Rizzo and Bakirov's closed form for two normals with correlation r.
     r = np.array([0, *ROOTS])

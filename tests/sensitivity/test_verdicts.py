@@ -22,6 +22,7 @@ def lacking(design, factors, failed=()):
     return list(shortfalls(design, factors, sample.runs, sample.rows, np.isin(np.arange(len(sample.runs)), failed)))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("method", ["wasserstein", "sobol:y", "screening"])
 def test_a_factor_that_matters_is_called_fixable_in_under_1_percent_of_studies(method):
     """Two packets, one moved by each factor. Both true total indices are above 0.1, and "idle" is never read.
@@ -53,6 +54,7 @@ def test_a_factor_that_matters_is_called_fixable_in_under_1_percent_of_studies(m
     assert right > 30 or method == "screening"  # whose levels can't stand for so rare an event
 
 
+@pytest.mark.long
 def test_nor_is_one_of_two_events_that_matter_only_together():
     rng, wrong, unguarded = np.random.default_rng(1), 0, 0
     for seed in range(200):

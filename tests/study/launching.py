@@ -23,6 +23,10 @@ def run(x, network, times):
     if x["a"] == float(os.environ.get("HOLD_AT", "nan")) and not os.path.exists("held"):
         open("held", "w").close()
         ctypes.PyDLL(None).sleep(int(os.environ["HOLD"]))  # unlike CDLL, this keeps Python's lock
+    if f"{x['a']} {x['b']}" == os.environ.get("WAIT_AT"):
+        open(f"waiting-{os.getpid()}", "w").close()
+        while not os.path.exists("go"):
+            time.sleep(0.01)
     time.sleep(float(os.environ.get("PAUSE", 0)))
     cells = np.arange(len(network.cell_lengths))
     return 1 + np.sin(x["a"] * cells + x["b"] * times[:, None])

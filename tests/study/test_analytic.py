@@ -29,6 +29,7 @@ def test_one_packet_at_a_sum_of_normals(run, power, first, total):
     assert_within_intervals(run(spec), "wasserstein", S1=first, ST=total)
 
 
+@pytest.mark.slow
 def test_one_packet_at_ishigamis_function_has_its_sobol_indices(run):
     def ishigami(x):
         return math.sin(x["a"]) + 7 * math.sin(x["b"]) ** 2 + 0.1 * x["c"] ** 4 * math.sin(x["a"])
@@ -42,6 +43,7 @@ def test_one_packet_at_ishigamis_function_has_its_sobol_indices(run):
     )
 
 
+@pytest.mark.slow
 def test_two_packets_that_never_meet(run):
     def model(x, network, times):
         return [packet(network, 10 + x["a"]) + packet(network, 40 + x["b"])]
@@ -50,6 +52,7 @@ def test_two_packets_that_never_meet(run):
     assert_within_intervals(result, "wasserstein", S1=[0.5, 0.5], ST=[0.5, 0.5])
 
 
+@pytest.mark.slow
 def test_a_uniform_mass_of_random_width_and_identical_runs_are_simulated_once(run):
     def model(x, network, times):
         width = 1 + x["a"] + x["b"] + x["a"] * x["c"]
@@ -60,6 +63,7 @@ def test_a_uniform_mass_of_random_width_and_identical_runs_are_simulated_once(ru
     assert len(result.runs) == result.record["timing"]["computed_runs"] == 8
 
 
+@pytest.mark.slow
 def test_the_optimal_transport_index_of_a_correlated_linear_model(run):
     def model(x, network, times):
         return [100 + np.array([[4, -2, 1], [2, 5, -1]]) @ [x["a"], x["b"], x["c"]]]
@@ -74,6 +78,7 @@ def test_the_optimal_transport_index_of_a_correlated_linear_model(run):
     assert_within_intervals(run(spec), "transport:l2", OT=[0.492, 0.507, 0.117])
 
 
+@pytest.mark.slow
 def test_salibs_indices_of_the_distance_to_the_nominal_run(run):
     # From a nominal run at the low end, the distance is a + 2b itself.
     factors = {"a": UNIT | {"nominal": 0}, "b": UNIT | {"nominal": 0}}
@@ -81,6 +86,7 @@ def test_salibs_indices_of_the_distance_to_the_nominal_run(run):
     assert_within_intervals(result, "sobol", S1=[0.2, 0.8], ST=[0.2, 0.8])
 
 
+@pytest.mark.slow
 def test_an_inert_factor_scores_zero_and_maps_hold_the_mean_change(run):
     def model(x, network, times):
         return [[x["a"] + 1, 0.0, 0.0, 0.0]]
@@ -94,6 +100,7 @@ def test_an_inert_factor_scores_zero_and_maps_hold_the_mean_change(run):
     assert float(maps["spread"]) == pytest.approx(12**-0.5 * 2 / 8, rel=0.01)
 
 
+@pytest.mark.slow
 def test_rounding_noise_is_no_variation(run):
     result = run(on_a_line(lambda x: (x["a"] + 0.1) - x["a"], {"a": UNIT}, 32))
     assert result.indices["value"].isna().all()

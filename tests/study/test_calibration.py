@@ -44,6 +44,7 @@ def spec(tmp_path):
     return spec
 
 
+@pytest.mark.slow
 def test_a_linear_study_gets_the_exact_posterior_and_says_what_it_saw(spec, run, tmp_path):
     result = run(spec())
     covariance = np.linalg.inv(np.eye(3) + 4 * np.array([[2, 1, 0], [1, 1, 0], [0, 0, 0]]))
@@ -64,6 +65,7 @@ def test_a_linear_study_gets_the_exact_posterior_and_says_what_it_saw(spec, run,
     assert not (tmp_path / "study.zarr/record/rounds").exists()
 
 
+@pytest.mark.long
 def test_a_command_is_calibrated_as_a_function_is(spec, run, tmp_path):
     call = "numpy.savez(sys.argv[1], **linear(json.load(open('factors.json')), None, None))"
     (tmp_path / "model.py").write_text(f"import json, sys, numpy\n{inspect.getsource(linear)}{call}")
@@ -74,6 +76,7 @@ def test_a_command_is_calibrated_as_a_function_is(spec, run, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_held_out_detector_has_no_say(spec, run):
     measurements = spec()["measurements"] | {"hold_out": ["q"]}
     result = run(spec(q=40, measurements=measurements))
@@ -82,6 +85,7 @@ def test_a_held_out_detector_has_no_say(spec, run):
     assert list(failed_checks(result)) == ["Bands"]
 
 
+@pytest.mark.slow
 def test_readings_that_no_values_fit_are_said_to_be_so_and_that_is_carried_on(spec, run):
     factors = dict.fromkeys(("a", "b"), UNIT)
     result = run(spec(p=6, q=6.5, factors=factors, design={"type": "calibration", "samples": 64, "rounds": 4}))
@@ -93,6 +97,7 @@ def test_readings_that_no_values_fit_are_said_to_be_so_and_that_is_carried_on(sp
     assert "No values of the inputs" in failed_checks(run(later, "later.zarr"))["Calibration"]
 
 
+@pytest.mark.slow
 def test_a_mean_that_fits_does_not_excuse_draws_that_do_not(spec, run):
     def wavy(x, network, times):
         return linear(x | {"a": 1 + 5 * np.sin(50 * x["a"]), "b": 2}, network, times)
@@ -102,11 +107,13 @@ def test_a_mean_that_fits_does_not_excuse_draws_that_do_not(spec, run):
     assert "of its draws miss them" in failed["Draws"]
 
 
+@pytest.mark.slow
 def test_a_misfit_is_not_excused_by_an_estimated_error(spec, run):
     result = run(spec(p=90, q=-40, factors=dict.fromkeys(("a", "b"), UNIT), measurements="d.csv"))
     assert "of the mean reading" in failed_checks(result)["Fit"]
 
 
+@pytest.mark.slow
 def test_a_finished_calibration_is_not_run_again_and_takes_no_other_measurements(spec, run, client, tmp_path):
     first = run(spec())
     before = snapshot(tmp_path / "study.zarr/record")
@@ -125,6 +132,7 @@ def test_a_finished_calibration_is_not_run_again_and_takes_no_other_measurements
     pd.testing.assert_frame_equal(run(spec()).posterior, first.posterior)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("at", [40, *(pytest.param(at, marks=pytest.mark.long) for at in (3, 20, 60, 80, 100, 120))])
 def test_a_killed_calibration_resumes_to_the_same_result(slow_study, tmp_path, run, cli, at):
     spec = json.loads((tmp_path / "study.yaml").read_text())
@@ -146,6 +154,7 @@ def test_a_killed_calibration_resumes_to_the_same_result(slow_study, tmp_path, r
     pd.testing.assert_frame_equal(found.validation, expected.validation, check_exact=True)
 
 
+@pytest.mark.slow
 def test_a_failed_run_stops_a_round_until_it_is_mended_or_dropped(spec, run):
     def fragile(x, network, times):
         assert x["idle"] < 1.3, "too idle"
@@ -158,6 +167,7 @@ def test_a_failed_run_stops_a_round_until_it_is_mended_or_dropped(spec, run):
     assert "of the rounds failed" in failed_checks(dropped)["Rounds"]
 
 
+@pytest.mark.slow
 def test_trips_are_calibrated_with_routes(run, tmp_path):
     network = streets(p=("ac", {}), q=("bc", {}), both=("cd", {}))
     (tmp_path / "d.csv").write_text("road,start (min),end (min),count\np,5,20,180\nboth,5,20,270")
@@ -171,6 +181,7 @@ def test_trips_are_calibrated_with_routes(run, tmp_path):
     assert run(spec).posterior.mean().to_dict() == pytest.approx({"leaving[a]": 2, "leaving[b]": 1}, abs=0.03)
 
 
+@pytest.mark.slow
 def test_the_town_finds_the_values_that_its_readings_were_simulated_with(run, tmp_path):
     result = run(sensi.Study.from_file(ROOT / "studies/town/calibration.yaml", {"design.samples": 64}))
     table = result.calibration.set_index("factor")
@@ -190,6 +201,7 @@ SCHEMES = {"model": {"type": "python", "function": with_a_scheme, "outputs": ["c
 SCHEME = {"type": "choice", "values": [0, 1], "nominal": 0}
 
 
+@pytest.mark.slow
 def test_a_posterior_carries_its_correlations_into_a_comparison(spec, run):
     fitted = run(spec(), "fitted.zarr")
     design, factors = {"type": "posterior", "store": "fitted.zarr"}, {"scheme": SCHEME, "weather": UNIT}
@@ -203,6 +215,7 @@ def test_a_posterior_carries_its_correlations_into_a_comparison(spec, run):
     assert_allclose(together.posterior, fitted.posterior)
 
 
+@pytest.mark.slow
 def test_a_posterior_may_be_taken_in_part_but_not_into_another_store(spec, run):
     fitted, design = (
         run(spec(), "fitted.zarr"),
@@ -244,6 +257,7 @@ def moving_packet(x, network, times):
     return {"density": [packet(network, 30 + x["x1"] + 2 * x["x2"])], "flow": [[10 + x["x2"]]], "far": x["x1"]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", [{"type": "sobol", "samples": 1024}, {"type": "latin", "samples": 400}])
 def test_the_advice_for_one_packet_is_that_of_the_closed_form(run, design):
     model, is_large = {"type": "python", "function": moving_packet, "outputs": ["far"]}, design["samples"] > 1000
@@ -260,6 +274,7 @@ def test_the_advice_for_one_packet_is_that_of_the_closed_form(run, design):
     assert sensi.advise(result, measure="far", error={"flow": "1 veh/s"})["reduction"][0] < 0.02
 
 
+@pytest.mark.slow
 def test_the_command_advises_on_the_map_and_passes_over_what_was_fitted(spec, run, cli, tmp_path):
     run(spec(measurements=spec()["measurements"] | {"hold_out": ["q"]}))
     status, text, _ = cli("advise", "study.zarr", "--error", "flow=3.6veh/h")

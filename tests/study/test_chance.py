@@ -64,6 +64,7 @@ def chance_check(result):
     return result.checks.set_index("name").loc["Chance"]
 
 
+@pytest.mark.slow
 def test_a_noisy_sum_has_its_known_shares_and_an_unread_factor_none(run, tmp_path):
     result = run(spec_of(noisy, sobol(1024), analysis={"methods": ["wasserstein", "sobol:y"]}))
     sizes = np.array([1, 2, 0, 2]) / 3  # standard deviations, over that of the sum
@@ -78,6 +79,7 @@ def test_a_noisy_sum_has_its_known_shares_and_an_unread_factor_none(run, tmp_pat
     assert ". “idle” can be fixed" in said
 
 
+@pytest.mark.slow
 def test_an_input_that_only_shifts_the_random_numbers_is_not_blamed(run):
     analysis = {"methods": ["sobol:y", "wasserstein"], "power": 2}
     result = run(spec_of(reshuffled, sobol(1024), analysis=analysis, store={"fields": "none"}))
@@ -90,6 +92,7 @@ def test_an_input_that_only_shifts_the_random_numbers_is_not_blamed(run):
     assert any(text.startswith("“b” ranks high only along with chance") for text in findings(result))
 
 
+@pytest.mark.slow
 def test_chance_is_never_fixed_and_makes_no_input_seem_harmless(run):
     slight = run(spec_of(lambda x, seed: x["a"] + x["b"] + 0.001 * normal(seed), sobol(32)), "slight.zarr")
     assert any(text.startswith("“idle” can be fixed") for text in findings(slight))
@@ -98,6 +101,7 @@ def test_chance_is_never_fixed_and_makes_no_input_seem_harmless(run):
     assert any(text.startswith("“idle” can be fixed") for text in findings(loud))
 
 
+@pytest.mark.slow
 def test_a_growing_study_keeps_its_seeds_and_the_inputs_are_those_of_a_plain_model(run, client):
     design = sobol(8, second_order=True)
     run(spec_of(noisy, design))
@@ -111,6 +115,7 @@ def test_a_growing_study_keeps_its_seeds_and_the_inputs_are_those_of_a_plain_mod
     assert set(added.ranking("transport")["factor"]) == set(INPUTS)
 
 
+@pytest.mark.slow
 def test_a_trajectory_has_one_seed_and_ends_with_a_step_of_it(run):
     factors, analysis = dict.fromkeys(INPUTS, UNIT), {"methods": ["screening", "morris:y"]}
     result = run(spec_of(noisy, {"type": "morris", "samples": 100}, factors, analysis=analysis))
@@ -122,6 +127,7 @@ def test_a_trajectory_has_one_seed_and_ends_with_a_step_of_it(run):
     assert "chance" not in indices(result, "morris:y", "mu").index
 
 
+@pytest.mark.slow
 def test_plain_draws_each_have_a_seed_and_keep_it_as_they_grow(run, client):
     design, analysis = {"type": "latin", "samples": 256}, {"methods": ["rbd_fast:y"]}
     run(spec_of(noisy, design, analysis=analysis))
@@ -135,6 +141,7 @@ def test_plain_draws_each_have_a_seed_and_keep_it_as_they_grow(run, client):
     assert len(sensi.analyze(result.path, ["pawn:y"], client=client, progress=False).ranking("pawn:y")) == 3
 
 
+@pytest.mark.slow
 def test_a_tables_repeated_rows_get_other_seeds(run, client, tmp_path):
     (tmp_path / "runs.csv").write_text("a,b,idle\n" + "0.5,1,0\n-1,0,0\n" * 10)
     result = run(spec_of(noisy, {"type": "table", "path": "runs.csv", "nominal_row": 2}))
@@ -143,6 +150,7 @@ def test_a_tables_repeated_rows_get_other_seeds(run, client, tmp_path):
     assert "l2" in sensi.analyze(result.path, metrics=["l2"], client=client, progress=False).record["metrics"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("size", "passes"), [(0.01, True), (2, False)])
 def test_fast_has_one_seed_and_fails_a_check_if_that_hides_much(run, size, passes):
     factors, analysis = {"a": UNIT, "idle": UNIT}, {"methods": ["fast:y"]}
@@ -153,6 +161,7 @@ def test_fast_has_one_seed_and_fails_a_check_if_that_hides_much(run, size, passe
     assert ("can't be trusted" in findings(result)[0]) != passes
 
 
+@pytest.mark.slow
 def test_a_sweep_shares_one_seed_and_shows_chance_beside_the_effects(run):
     design, analysis = {"type": "sweep", "values": {"a": [1], "b": [9]}}, {"methods": ["sweep:y"]}
     result = run(spec_of(noisy, design, analysis=analysis))
@@ -167,12 +176,14 @@ def test_a_sweep_shares_one_seed_and_shows_chance_beside_the_effects(run):
     assert findings(result)[0].startswith("“b” changes the forecast of “y” most")
 
 
+@pytest.mark.slow
 def test_a_sweep_in_which_only_chance_acts_names_no_leader(run):
     result = run(spec_of(lambda x, seed: normal(seed), {"type": "sweep", "levels": 2}))
     assert findings(result)[0] == "Under the seed that the runs share, no input changes the forecast."
     assert failed_checks(result) == {}
 
 
+@pytest.mark.slow
 def test_scenarios_that_chance_could_account_for_are_not_ranked(run):
     result = run(spec_of(reshuffled, {"type": "scenarios", "scenarios": {"wet": {"b": 1}, "dry": {"b": -1}}}))
     assert result.record["scenarios"] == {"wet": 1, "dry": 2}
@@ -181,6 +192,7 @@ def test_scenarios_that_chance_could_account_for_are_not_ranked(run):
     assert "can't be trusted" in findings(result)[0]
 
 
+@pytest.mark.slow
 def test_schemes_meet_the_same_seed_and_chance_is_not_worth_knowing(run, tmp_path):
     def model(x, seed):
         return 3 * normal(seed) + (x["plan"] == "new") * (x["a"] + normal(seed, 1))
@@ -201,6 +213,7 @@ def by_plan(x, seed):
     return normal(seed, x["plan"] == "new") + 0.1 * (x["plan"] == "new")
 
 
+@pytest.mark.slow
 def test_with_no_factors_the_seeds_are_the_sample(run, tmp_path):
     keys = {"factors": {"plan": PLANS}, "compare": {"factor": "plan", "by": "y"}}
     result = run(spec_of(by_plan, None, **keys))
@@ -212,6 +225,7 @@ def test_with_no_factors_the_seeds_are_the_sample(run, tmp_path):
     assert row["range_high"] - row["range_low"] == pytest.approx(2 * 1.645 * 2**0.5, rel=0.15)
 
 
+@pytest.mark.slow
 def test_a_comparison_under_one_seed_says_if_another_would_reverse_it(run):
     def model(x, seed):
         return by_plan(x, seed) + x["a"]
@@ -228,6 +242,7 @@ def two_roads(x, network, times, seed):
     return {"density": np.ones((1, 4)), "flow": [flow], "y": x["a"] + 2 * np.tanh(normal(seed))}
 
 
+@pytest.mark.slow
 def test_no_detector_is_advised_for_reading_chance(run):
     spec = {"network": streets(p=("ab", {"cells": 2}), q=("bc", {"cells": 2})), "times": [60], "design": sobol(256)}
     model = {"type": "python", "function": two_roads, "outputs": ["y"]}
@@ -237,6 +252,7 @@ def test_no_detector_is_advised_for_reading_chance(run):
     assert advice["reduction"][1] < 0.3  # the variance falls from 2.54 to 1.58 at best
 
 
+@pytest.mark.slow
 def test_a_calibration_counts_chance_among_the_errors(run, tmp_path):
     def model(x, network, times, seed):
         return {"density": [[0.1 + 0.01 * x["a"], 0.1]], "flow": [[0.5 + 0.01 * (x["a"] + normal(seed))]]}
@@ -255,6 +271,7 @@ def test_a_calibration_counts_chance_among_the_errors(run, tmp_path):
     assert carried.runs["chance"].is_unique
 
 
+@pytest.mark.slow
 def test_a_command_finds_its_seed_among_its_words_and_in_study_json(run, tmp_path):
     (tmp_path / "model.sh").write_text('echo "$1,1" > density.csv; cp study.json s.json; cp factors.json f.json')
     model = {"type": "command", "command": ["sh", "model.sh", "{seed}"]}
@@ -282,6 +299,7 @@ def test_which_commands_take_a_seed(words, keys, factor, runs):
     assert sensi.Study.from_dict(spec).check().runs == runs
 
 
+@pytest.mark.slow
 def test_a_seed_with_a_default_and_a_factor_named_chance_stay_as_they_were(run):
     def model(x, network, times, seed=7):
         return [packet(network, 30 + x["chance"] * (seed == 7) + x["seed"])]
@@ -298,6 +316,7 @@ def test_a_seed_with_a_default_and_a_factor_named_chance_stay_as_they_were(run):
         run(spec | {"model": spec["model"] | {"random": True}})
 
 
+@pytest.mark.slow
 def test_a_store_is_refused_once_its_model_takes_a_seed(run):
     model = {"type": "python", "function": lambda x, network, times, seed=0: [packet(network, 30 + noisy(x, seed))]}
     run(spec := spec_of(None, sobol(2)) | {"model": model})
@@ -308,6 +327,7 @@ def test_a_store_is_refused_once_its_model_takes_a_seed(run):
         run(spec | {"model": model | {"random": True, "function": lambda x, network, times: None}})
 
 
+@pytest.mark.slow
 def test_a_model_that_ignores_its_seed_or_needs_more_than_it_is_noticed(run):
     unseeded = run(spec_of(lambda x, seed: x["a"] + np.random.default_rng().random(), sobol(2)))
     assert "takes a seed, but isn't repeatable" in failed_checks(unseeded)["Randomness"]
@@ -330,6 +350,7 @@ def test_threads_dont_mix_the_numbers_of_a_function_that_seeds_numpy_as_a_whole(
         assert [first, *pool.map(lambda seed: own.run(0, {SEED: seed}, "")["y"], (1, 2, 3, 4, 8))] == expected
 
 
+@pytest.mark.slow
 def test_failed_seeds_are_left_out_of_a_sweep(run):
     def model(x, seed):
         return x["a"] + (0.01 * normal(seed) if seed % 3 else np.nan)

@@ -82,6 +82,7 @@ def test_using_a_library_object_changes_nothing():
     assert code_hash(model) == before
 
 
+@pytest.mark.slow
 def test_every_process_finds_the_same_hashes(monkeypatch):
     script = "\n".join(f"{written(program, 1)}\nprint(code_hash(model))" for program in PROGRAMS)
     command = [sys.executable, "-c", f"from sensi.models.code_hash import code_hash, is_same_code\n{script}"]

@@ -73,6 +73,7 @@ def test_a_benefit_of_1_plus_x1_plus_2_x2(run):
     assert result.ranking()["factor"].tolist() == ["both", "x1", "x2"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["latin", "rbd_fast"])
 def test_any_drawn_design_gives_them_within_its_intervals(run, kind):
     design, analysis = {"type": kind, "samples": 2000, "seed": 2}, {"methods": ["rbd_fast:cost"]}
@@ -89,6 +90,7 @@ def test_any_drawn_design_gives_them_within_its_intervals(run, kind):
         assert ((rows["low"] <= expected) & (expected <= rows["high"]) & (rows["high"] - rows["low"] < 0.15)).all()
 
 
+@pytest.mark.slow
 def test_with_three_schemes_information_is_for_the_choice_among_all(run):
     scheme = {"type": "choice", "values": [-1, 0, 1], "nominal": 0}
     compare = {"factor": "scheme", "names": ["left", "stay", "right"], "by": "cost"}
@@ -100,6 +102,19 @@ def test_with_three_schemes_information_is_for_the_choice_among_all(run):
     assert "makes no clear difference" in findings(result)[0]
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("lead", "said"), [(0.01, "can't tell which is better"), (0.5, "“b” does best on average")])
+def test_a_lead_within_the_sampling_error_names_no_best_scheme(run, lead, said):
+    def cost(x):
+        return {"old": 0, "a": 10, "b": 10 + lead + x["x1"]}[x["scheme"]]
+
+    scheme = {"type": "choice", "values": ["old", "a", "b"], "nominal": "old"}
+    compare = {"factor": "scheme", "higher_is_better": ["cost"]}
+    result = run(costing(cost, {"type": "latin", "samples": 64}, scheme, compare, analysis={"methods": ["pawn"]}))
+    assert said in " ".join(findings(result))  # the standard error is 1 / 8
+
+
+@pytest.mark.slow
 def test_every_row_runs_under_each_scheme_and_the_indices_are_those_of_the_base(run):
     spec = grid(
         model__closures={"roads": [3], "active": "$shut"},
@@ -134,6 +149,7 @@ def test_every_row_runs_under_each_scheme_and_the_indices_are_those_of_the_base(
     assert len(fresh.fields) == len(fresh.traffic["flow"]) == 2
 
 
+@pytest.mark.slow
 def test_a_stored_comparison_can_be_analysed_again(run, client, tmp_path):
     pd.DataFrame(np.random.default_rng(0).normal(size=(40, 3)), columns=["x1", "x2", "both"]).to_csv(
         tmp_path / "runs.csv", index=False
@@ -145,6 +161,7 @@ def test_a_stored_comparison_can_be_analysed_again(run, client, tmp_path):
         pd.testing.assert_frame_equal(again.comparison, result.comparison)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("design", "leader"),
     [
@@ -165,6 +182,7 @@ def test_a_design_that_draws_nothing_claims_no_probability(run, tmp_path, design
     sensi.write_report(result, tmp_path / "r.html")
 
 
+@pytest.mark.slow
 def test_schemes_alone_need_no_design(run, tmp_path):
     spec = costing(lambda x: 0, None) | {"factors": {"scheme": SCHEME}}
     spec["model"]["function"] = lambda x, network, times: {
@@ -177,6 +195,7 @@ def test_schemes_alone_need_no_design(run, tmp_path):
     sensi.write_report(result, tmp_path / "r.html")
 
 
+@pytest.mark.slow
 def test_a_future_that_fails_under_one_scheme_is_left_out_under_all(run):
     def cost(x):
         assert x["scheme"] == "old" or x["x1"] < 1
@@ -188,6 +207,7 @@ def test_a_future_that_fails_under_one_scheme_is_left_out_under_all(run):
     assert f"{(x1 >= 1).sum()} of 128 futures failed under only one of the two, mostly “new”" in findings(result)[0]
 
 
+@pytest.mark.slow
 def test_a_queue_that_only_an_option_causes_is_found_at_its_own_worst_time(run):
     spec = bottleneck(measures={"tail": {"type": "queue"}, "commute": ROUTE}, compare="works")
     spec["model"] |= {"incidents": {"roads": "neck", "capacity_scale": 0.1, "start": "20 min", "active": "$works"}}
@@ -209,6 +229,7 @@ def with_works(model, measures, **keys):
     return spec | {"design": {"type": "sobol", "samples": 8}}
 
 
+@pytest.mark.slow
 def test_a_queue_that_only_moves_to_another_time_is_no_gain(run):
     early, late = ({"roads": "neck", "capacity_scale": 0.1, "start": at, "duration": 300} for at in (300, 1200))
     incidents = [early | {"active": {"when": "$works", "is": False}}, late | {"active": "$works", "duration": 200}]
@@ -224,6 +245,7 @@ def test_a_queue_that_only_moves_to_another_time_is_no_gain(run):
     assert "better in all" not in " ".join(said)
 
 
+@pytest.mark.slow
 def test_a_scheme_whose_journeys_stop_ending_does_not_win(run):
     model = {"roads": {"speed_scale": 1.5, "jam_scale": "$idle", "active": "$works"}}
     model |= {"incidents": {"roads": "neck", "capacity_scale": 0, "start": "20 min", "active": "$works"}}
@@ -251,6 +273,7 @@ def test_traffic_that_is_only_put_off_to_the_end_is_no_saving(run):
     assert "“works = true” seems quicker, but leaves 120 more vehicles on their way at the end" in findings(result)[0]
 
 
+@pytest.mark.slow
 def test_ties_are_not_taken_for_losses_and_values_keep_their_units(run):
     spec = bottleneck(measures=None, compare="width", design={"type": "sobol", "samples": 32})
     spec["model"]["roads"]["capacity"] = "$width"
@@ -260,6 +283,7 @@ def test_ties_are_not_taken_for_losses_and_values_keep_their_units(run):
     assert "It is the same in 67 % of the futures, and worse in 0 %." in " ".join(said)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("end", ["09:30", "07:10"])  # the second is within the warm-up
 def test_a_scheme_that_cuts_trips_off_is_no_saving(run, end):
     changes = {"model.closures[0].roads": ["west_road"], "model.closures[0].active.is": "The bypass"}

@@ -31,6 +31,7 @@ def total_index(result, method="wasserstein"):
     return result.ranking(method).set_index("factor")["value"]
 
 
+@pytest.mark.slow
 def test_an_event_that_never_occurred_withholds_every_verdict(case):
     result = case("rare-closure", design__tolerance=None)
     assert not result.runs["flood"].any()
@@ -39,6 +40,7 @@ def test_an_event_that_never_occurred_withholds_every_verdict(case):
     assert not re.search("can be fixed|depends most on|lead", said(result))
 
 
+@pytest.mark.long
 def test_a_tolerance_keeps_doubling_until_the_rare_event_leads(case):
     result = case("rare-closure")
     assert result.record["finished_samples"] == 8192
@@ -46,6 +48,7 @@ def test_a_tolerance_keeps_doubling_until_the_rare_event_leads(case):
     assert findings(result)[0] == "The forecast depends most on “flood”."
 
 
+@pytest.mark.slow
 def test_an_unseen_event_is_not_taken_for_no_variation(run):
     flood = {"type": "choice", "values": [False, True], "weights": [9999, 1]}
     spec = on_a_line(lambda x: 9 * x["flood"], {"flood": flood}, 16)
@@ -55,6 +58,7 @@ def test_an_unseen_event_is_not_taken_for_no_variation(run):
     assert "too few samples" in findings(result)[0]
 
 
+@pytest.mark.slow
 def test_events_that_matter_only_together_are_not_called_harmless(run):
     rare = {"type": "choice", "values": [False, True], "weights": [9, 1]}
     spec = on_a_line(lambda x: x["a"], {"a": UNIT, "idle": UNIT, "rain": rare, "works": rare}, 64)
@@ -65,6 +69,7 @@ def test_events_that_matter_only_together_are_not_called_harmless(run):
     assert "“idle”, “rain” and “works” can be fixed" in said(run(spec))
 
 
+@pytest.mark.slow
 def test_only_a_set_whose_bounds_sum_to_under_5_percent_can_be_fixed(case):
     result = case("fix-everything")
     [sentence] = [one for one in findings(result) if "can be fixed" in one]
@@ -74,6 +79,7 @@ def test_only_a_set_whose_bounds_sum_to_under_5_percent_can_be_fixed(case):
     assert 0 < named.groupby(["method", "time"])["high"].sum().max() < 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("methods", [["wasserstein", "sobol:delay"], ["wasserstein"]])
 def test_demand_that_queues_outside_cannot_be_fixed(case, methods):
     result = case("fixed-but-delay", analysis__methods=methods)
@@ -82,6 +88,7 @@ def test_demand_that_queues_outside_cannot_be_fixed(case, methods):
     assert "That is on road a." in failed_checks(result)["Unserved demand"]
 
 
+@pytest.mark.slow
 def test_a_small_queue_counts_too(case, client):
     """No check fails here, so it is the queue itself that must stop the verdict."""
     changes = {
@@ -101,6 +108,7 @@ def test_a_small_queue_counts_too(case, client):
     assert findings(counted)[0] == "The forecast depends most on “speed”, but the forecast of “queue” on “demand”."
 
 
+@pytest.mark.slow
 def test_every_requested_total_index_must_agree(run):
     def model(x, network, times):
         return {"density": np.full((1, 30), 1 + x["a"]), "cost": x["b"]}
@@ -113,6 +121,7 @@ def test_every_requested_total_index_must_agree(run):
     assert "depends most on “a”, but the forecast of “cost” on “b”" in both
 
 
+@pytest.mark.slow
 def test_an_unlikely_nominal_value_is_not_one_to_fix_at(case):
     text = said(case("fix-at-unlikely-nominal"))
     assert "“works” can be fixed at a typical value" in text
@@ -120,6 +129,7 @@ def test_an_unlikely_nominal_value_is_not_one_to_fix_at(case):
     assert "rarer than about 1 run in 2,048 could have been missed" in text
 
 
+@pytest.mark.slow
 def test_morris_refuses_to_skip_ids_and_a_sobol_design_finds_the_road(case):
     with pytest.raises(sensi.InputError, match="4 levels reach only 4 of the 24 values of 'road'"):
         case("morris-skips-values")
@@ -127,6 +137,7 @@ def test_morris_refuses_to_skip_ids_and_a_sobol_design_finds_the_road(case):
     assert total_index(result)["road"] == pytest.approx(0.73, abs=0.03)
 
 
+@pytest.mark.slow
 def test_a_nearly_empty_nominal_run_gives_sizes_as_totals(case):
     result = case("tiny-nominal")
     assert "nearly empty: it holds 0.0024 vehicles" in failed_checks(result)["Nominal run"]  # 24 roads at 0.0001
@@ -138,12 +149,14 @@ def test_a_nearly_empty_nominal_run_gives_sizes_as_totals(case):
     assert axes.lines[0].get_ydata()[-1] == pytest.approx(np.median(totals))
 
 
+@pytest.mark.slow
 def test_a_random_model_is_noticed(case):
     result = case("random-model", design__samples=32)
     assert "The model is random" in failed_checks(result)["Randomness"]
     assert not re.search("can be fixed|depends most on", said(result))
 
 
+@pytest.mark.slow
 def test_a_random_output_or_command_is_noticed_and_a_repeatable_model_passes(run, tmp_path):
     def noisy_cost(x, network, times):
         return {"density": np.ones((1, 30)), "cost": np.random.default_rng().random()}
@@ -170,6 +183,7 @@ def test_vehicles_trapped_beside_a_detour_fail_a_check_that_the_terminal_and_the
     assert all(one in trust for one in result.checks["text"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["quickstart", "town/study", "closures", "junctions", "own_model/function"])
 def test_a_healthy_study_fails_no_check(run, name):
     result = run(sensi.Study.from_file(ROOT / f"studies/{name}.yaml"))
@@ -179,6 +193,7 @@ def test_a_healthy_study_fails_no_check(run, name):
     assert "sampling only" in repr(result)
 
 
+@pytest.mark.slow
 def test_convergence_is_judged_for_every_method(run):
     def model(x, network, times):
         return {"density": np.full((1, 30), 1 + x["a"]), "cost": x["a"] + 50 * (x["b"] == late)}
@@ -191,6 +206,7 @@ def test_convergence_is_judged_for_every_method(run):
     assert "the indices of 'sobol:cost' moved" in failed_checks(result)["Convergence"]
 
 
+@pytest.mark.slow
 def test_one_flag_checks_the_resolution(cli, run, tmp_path):
     quickstart = ROOT / "studies/quickstart.yaml"
     status, output, _ = cli("run", quickstart, "--set", "design.samples=64", "--check-resolution", "--no-report")
@@ -205,6 +221,7 @@ def test_one_flag_checks_the_resolution(cli, run, tmp_path):
     assert "Failed check, resolution" in cli("run", quickstart, "--set", "design.samples=64", "--no-report")[1]
 
 
+@pytest.mark.slow
 def test_a_resolved_study_passes_and_a_given_time_step_is_halved(run):
     spec = grid(model={"type": "lwr", "initial": {"density": "$sigma"}, "time_step": 0.1}, check_resolution=True)
     result = run(spec | {"factors": {"sigma": spec["factors"]["sigma"]}})

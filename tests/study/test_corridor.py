@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import sensi
-from sensi.study.starter import write_starter
+from sensi.study.starters.write import write_starter
 from tests.needs import ROOT
 
 EXAMPLE = pd.read_csv(ROOT / "studies/corridor/detectors.csv")
@@ -49,6 +49,7 @@ def test_the_inferred_ramps_give_each_station_its_flow(built):
     assert "off_2" in roads.index
 
 
+@pytest.mark.slow
 def test_a_held_out_station_has_no_say_in_the_model(built, tmp_path):
     other = EXAMPLE.copy()
     other.loc[other["detector"] == "D4", ["count", "speed (km/h)"]] //= 2
@@ -59,6 +60,7 @@ def test_a_held_out_station_has_no_say_in_the_model(built, tmp_path):
     assert study.measurements.faults == ["Dead, with nothing but zeros or blanks: D2."]
 
 
+@pytest.mark.slow
 def test_a_table_gives_the_same_corridor_however_it_is_written(built):
     expected = built(EXAMPLE)[1]
     mirrored = EXAMPLE.assign(**{"position (km)": (50 - EXAMPLE["position (km)"]).round(2)})
@@ -70,12 +72,14 @@ def test_a_table_gives_the_same_corridor_however_it_is_written(built):
         built(days, "refused")
 
 
+@pytest.mark.slow
 def test_stations_that_are_in_a_queue_throughout_do_not_get_its_speed(built, tmp_path):
     study, _ = built(EXAMPLE[EXAMPLE["time"].between("07:10", "07:55")])
     assert_allclose(3.6 * study.network.roads["free_speed"][:8], 108, atol=6)
     assert "seldom fast" in (tmp_path / "study.yaml").read_text()
 
 
+@pytest.mark.slow
 def test_the_station_beyond_a_bottleneck_reads_past_it(built):
     study, _ = built(EXAMPLE)
     nominal = {name: law.nominal_value() for name, law in study.factors.items()}
@@ -83,6 +87,7 @@ def test_the_station_beyond_a_bottleneck_reads_past_it(built):
     assert_allclose(3.6 * readings[study.measurements.table.eval("detector == 'D8' and quantity == 1")], 108, atol=3)
 
 
+@pytest.mark.slow
 def test_a_posterior_warns_on_a_corridor_whose_sections_are_others(built, run, tmp_path):
     built(EXAMPLE)
     built(EXAMPLE[EXAMPLE["detector"] != "D3"], "other")
@@ -94,6 +99,7 @@ def test_a_posterior_warns_on_a_corridor_whose_sections_are_others(built, run, t
         assert ("Some roads have another name" in " ".join(study.check().warnings)) == is_other
 
 
+@pytest.mark.slow
 def test_a_corridor_may_run_past_midnight_or_have_no_clock(built):
     minutes = np.tile(np.arange(0, 180, 5), 9)
     late = built(EXAMPLE.assign(time=[f"{(22 + one // 60) % 24}:{one % 60:02}" for one in minutes]), "late")[0]
@@ -128,6 +134,7 @@ def test_what_is_no_corridor_is_refused_and_nothing_is_written(built, tmp_path, 
     assert [path.name for path in tmp_path.iterdir()] == ["day.csv"]
 
 
+@pytest.mark.slow
 def test_the_example_goes_from_its_table_to_a_report(cli, tmp_path):
     assert "Dead, with nothing but zeros or blanks: D2" in cli("init", ROOT / "studies/corridor/detectors.csv")[1]
     assert cli("run", "study.yaml", "--set", "design.samples=128", "--set", "design.rounds=8")[0] == 0

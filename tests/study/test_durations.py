@@ -39,6 +39,7 @@ def test_a_slower_machine_takes_longer_but_for_the_time_that_a_user_states(secon
     assert seconds(own, workers=5000) == pytest.approx(1000, rel=1e-2)  # a run can't be divided
 
 
+@pytest.mark.slow
 def test_journeys_count_for_more_past_signals(seconds):
     def town(**changes):
         return sensi.Study.from_file(ROOT / "studies/town/bypass.yaml", {"design.samples": 4096} | changes)

@@ -40,6 +40,7 @@ def search(study, url, client, stop_after=None):
         return centre, launch.progress.timing().get("computed_runs", 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kept", ["all", "none"])
 def test_a_caller_that_chooses_runs_from_results_resumes(client, tmp_path, kept):
     def model(x, network, times):
@@ -97,6 +98,7 @@ def later_model(monkeypatch):
     monkeypatch.setattr(TrafficModel, "simulate", give_more)
 
 
+@pytest.mark.slow
 def test_the_store_the_result_and_the_forecast_follow_what_a_model_declares(run, request):
     before = sensi.Study.from_dict(grid()).check(1)
     request.getfixturevalue("later_model")
@@ -107,6 +109,7 @@ def test_the_store_the_result_and_the_forecast_follow_what_a_model_declares(run,
         np.testing.assert_array_equal(extremes.sel(side="low"), result.fields.min("cell"))
 
 
+@pytest.mark.slow
 def test_an_added_array_and_output_break_no_old_store(run, client, tmp_path, later_model):
     shutil.copytree(STORES / "format-1.zarr", tmp_path / "study.zarr")
     old = sensi.open_result(tmp_path / "study.zarr")
@@ -129,6 +132,7 @@ def test_an_added_array_and_output_break_no_old_store(run, client, tmp_path, lat
     np.testing.assert_array_equal(result.outputs["peak"], result.fields.max("cell"))
 
 
+@pytest.mark.slow
 def test_an_output_can_be_added_to_a_function_but_its_first_ones_stay(run):
     def model(x, network, times):
         return {"density": [packet(network, 30 + x["a"])], "cost": x["a"], "Toll/km": 2 * x["a"]}

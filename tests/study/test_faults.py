@@ -53,11 +53,13 @@ def kill_once(folder, expected, seed):
     assert_same_result(sensi.open_result(folder / "study.zarr"), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.long) for seed in range(2, 24))])
 def test_a_kill_at_a_random_moment_loses_and_repeats_nothing(slow_study, run, tmp_path, seed):
     kill_once(tmp_path, run(slow_study, "undisturbed.zarr"), seed)
 
 
+@pytest.mark.slow
 def test_a_failure_at_every_write_of_a_growing_study_loses_nothing(run, tmp_path, monkeypatch):
     """Kills rarely land between two writes, so this stops a launch at seeded ones."""
     expected = run(grid(design__samples=32), "undisturbed.zarr")
@@ -86,6 +88,7 @@ def test_a_failure_at_every_write_of_a_growing_study_loses_nothing(run, tmp_path
     assert_same_result(result, expected)
 
 
+@pytest.mark.slow
 def test_ctrl_c_exits_130_and_leaves_nothing_running(slow_study, tmp_path):
     with launched(tmp_path, PAUSE="0.2") as process:
         wait_until(lambda: len(calls(tmp_path)) > 4)
@@ -100,6 +103,7 @@ def test_ctrl_c_exits_130_and_leaves_nothing_running(slow_study, tmp_path):
     assert "incomplete" in command("status", "study.zarr", cwd=tmp_path).stdout
 
 
+@pytest.mark.slow
 def test_a_run_that_crashes_its_worker_fails_alone(slow_study, run, tmp_path):
     runs = run(slow_study, "undisturbed.zarr").runs
     fatal = runs["a"][10]
@@ -114,6 +118,7 @@ def test_a_run_that_crashes_its_worker_fails_alone(slow_study, run, tmp_path):
     assert result.fields.notnull().all(["time", "cell"]).sum() == len(runs) - len(result.failures)
 
 
+@pytest.mark.slow
 def test_a_killed_scheduler_ends_in_a_message_and_the_study_resumes(slow_study, run, tmp_path):
     dask = [COMMAND[0], "-m", "dask"]
     loopback = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", "scheduler.json"]
@@ -145,6 +150,7 @@ def test_a_killed_scheduler_ends_in_a_message_and_the_study_resumes(slow_study, 
     assert_same_result(run(slow_study), run(slow_study, "undisturbed.zarr"))
 
 
+@pytest.mark.slow
 def test_a_lease_from_another_machine_blocks_only_while_it_is_renewed(run, tmp_path, monkeypatch):
     monkeypatch.setattr(lock, "STALE_SECONDS", 1.0)
     store, stop = Store(tmp_path / "study.zarr"), threading.Event()
@@ -169,6 +175,7 @@ def test_a_lease_from_another_machine_blocks_only_while_it_is_renewed(run, tmp_p
     assert run(grid()).complete
 
 
+@pytest.mark.slow
 def test_a_worker_stores_each_block_before_it_simulates_the_next(tmp_path):
     receipts = tmp_path / "study.zarr/record/blocks"
 
@@ -182,7 +189,8 @@ def test_a_worker_stores_each_block_before_it_simulates_the_next(tmp_path):
     assert sorted(result.outputs["stored"].values.ravel()) == list(range(len(result.runs)))
 
 
-@pytest.mark.parametrize("seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.long) for seed in range(2, 10))])
+@pytest.mark.long
+@pytest.mark.parametrize("seed", range(10))
 def test_a_kill_changes_no_result_of_a_study_without_its_fields(slow_study, run, tmp_path, seed):
     expected = run(sensi.Study.from_file(tmp_path / "study.yaml", {"design.samples": 128}), "undisturbed.zarr")
     chance = random.Random(seed)
@@ -199,3 +207,19 @@ def test_a_kill_changes_no_result_of_a_study_without_its_fields(slow_study, run,
     xr.testing.assert_allclose(result.maps, expected.maps, rtol=1e-10, atol=1e-14)
     assert result.maps.attrs == expected.maps.attrs
     assert len(calls(tmp_path)) < 1.5 * len(expected.runs)  # a few blocks again, and not all that went before
+
+
+@pytest.mark.slow
+def test_a_worker_that_dies_with_its_work_stored_costs_no_fields_that_are_gone(slow_study, run, tmp_path):
+    expected = run(sensi.Study.from_file(tmp_path / "study.yaml", {"design.samples": 128}), "undisturbed.zarr")
+    late = "{!r} {!r}".format(*expected.runs.iloc[-40].tolist())
+    arguments = ("--workers", "2", "--set", "store.fields=none", "--set", "design.samples=128")
+    with launched(tmp_path, *arguments, PAUSE="0.005", WAIT_AT=late) as process:
+        wait_until(lambda: any(tmp_path.glob("waiting-*")), 30)
+        time.sleep(3)  # for the other worker to finish, and store what it has
+        [idle] = [one for one in workers_of(process) if not (tmp_path / f"waiting-{one.pid}").exists()]
+        idle.kill()
+        (tmp_path / "go").touch()
+        assert process.wait(120) == 0, process.stderr.read()
+    pd.testing.assert_frame_equal(sensi.open_result(tmp_path / "study.zarr").indices, expected.indices, rtol=1e-10)
+    assert len(calls(tmp_path)) < 1.25 * len(expected.runs)

@@ -87,11 +87,13 @@ def test_a_studys_graph_leads_from_simulating_to_estimating(tmp_path, monkeypatc
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_the_graph_of_a_large_study_is_its_first_wave():
     small, large = (sensi.Study.from_dict(grid(design__samples=n, network__size=20)).graph(2) for n in (4096, 16384))
     assert 4 < len(small) == len(large) < 100
 
 
+@pytest.mark.slow
 def test_a_graph_can_be_drawn(tmp_path):
     program("dot")
     tasks = sensi.Study.from_dict(grid()).graph(workers=1)
@@ -103,6 +105,7 @@ def test_a_graph_can_be_drawn(tmp_path):
         )
 
 
+@pytest.mark.slow
 def test_dask_holds_the_dependencies_and_no_field_reaches_the_client(run, client, witness, monkeypatch):
     taken, scheduler = set(), client.cluster.scheduler
 
@@ -124,6 +127,7 @@ def test_dask_holds_the_dependencies_and_no_field_reaches_the_client(run, client
     assert taken - {"preview"} == {"store", "estimate", "verify"}
 
 
+@pytest.mark.slow
 def test_fields_that_are_not_kept_are_never_written(run, written, tmp_path):
     spec = grid(network__cells_per_road=20, times=[1, 2, 3, 4], design__samples=64, store={"fields": "none"})
     result = run(spec)
@@ -135,6 +139,7 @@ def test_fields_that_are_not_kept_are_never_written(run, written, tmp_path):
     assert stored[1:].isnull().all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kept", ["all", "none", 6])
 @pytest.mark.parametrize("design", [LATIN, {"type": "sobol", "samples": 32}], ids=["all pairs", "sobol"])
 def test_little_memory_changes_no_result(run, request, design, kept):
@@ -186,6 +191,7 @@ def maps_by_hand(result):
     return vehicles[0], np.concatenate([a, b]).std(axis=0, ddof=1), effects
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kept", ["all", "none", 20])
 def test_maps_rest_on_all_runs_whatever_is_kept(run, little_memory, kept):
     nominal, spread, effects = maps_by_hand(run(grid(design__samples=32), "whole.zarr"))
@@ -198,12 +204,14 @@ def test_maps_rest_on_all_runs_whatever_is_kept(run, little_memory, kept):
         np.testing.assert_allclose(found["effect"].sel(factor=name), effect, rtol=1e-10, atol=1e-15)
 
 
+@pytest.mark.slow
 def test_growing_without_fields_simulates_no_old_run_for_the_maps(run):
     spec = grid(store={"fields": "none"}, analysis={"methods": ["sobol"]})
     run(spec)
     assert computed(run(spec | {"design": spec["design"] | {"samples": 32}}))[0] == 16 * 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kept", ["all", "none"])
 def test_of_too_many_factors_the_leading_ones_are_mapped(run, client, monkeypatch, kept):
     _, spread, effects = maps_by_hand(whole := run(grid(), "whole.zarr"))
@@ -218,6 +226,7 @@ def test_of_too_many_factors_the_leading_ones_are_mapped(run, client, monkeypatc
         np.testing.assert_allclose(found["spread"], spread, rtol=1e-10, atol=1e-15)
 
 
+@pytest.mark.slow
 def test_all_pairs_are_stored_once_in_any_order(run, little_memory):
     found = run(grid(design=LATIN)).distances.query("metric == 'l1' and time == 4")
     pd.testing.assert_frame_equal(
@@ -226,6 +235,7 @@ def test_all_pairs_are_stored_once_in_any_order(run, little_memory):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kept", ["all", "none"])
 def test_maps_take_in_the_runs_that_a_failed_launch_recovered(run, client, tmp_path, kept):
     def position(x):
@@ -243,6 +253,7 @@ def test_maps_take_in_the_runs_that_a_failed_launch_recovered(run, client, tmp_p
     assert found.attrs["draws"] > few.attrs["draws"]
 
 
+@pytest.mark.slow
 def test_a_store_without_map_sums_is_not_simulated_again_for_other_settings(run, tmp_path):
     before = run(grid(store={"fields": "none"})).maps
     shutil.rmtree(tmp_path / "study.zarr/record/map_sums")
@@ -251,6 +262,7 @@ def test_a_store_without_map_sums_is_not_simulated_again_for_other_settings(run,
     xr.testing.assert_identical(result.maps, before)
 
 
+@pytest.mark.slow
 def test_analysing_keeps_the_maps_though_their_sums_are_damaged(run, client, tmp_path):
     before = run(grid(store={"fields": "none"})).maps
     (tmp_path / "study.zarr/record/map_sums/all.npz").write_bytes(b"")
@@ -258,6 +270,7 @@ def test_analysing_keeps_the_maps_though_their_sums_are_damaged(run, client, tmp
     xr.testing.assert_identical(result.maps, before)
 
 
+@pytest.mark.slow
 def test_sums_that_are_stored_twice_count_once(run, tmp_path):
     run(grid())
     [file] = (tmp_path / "study.zarr/record/map_sums").iterdir()

@@ -13,6 +13,7 @@ def test_a_grown_study_equals_a_fresh_one_and_reuses_everything(run):
     assert computed(grown) == (computed(fresh)[0] - runs, computed(fresh)[1] - pairs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "small", "large"), [("morris", 4, 8), ("latin", 32, 64), ("fast", 65, 130), ("rbd_fast", 64, 128)]
 )
@@ -22,12 +23,14 @@ def test_every_sampled_design_grows(run, kind, small, large):
     assert_same_result(run(spec), run(spec, "fresh.zarr"))
 
 
+@pytest.mark.slow
 def test_a_study_without_its_fields_grows(run):
     run(grid(store={"fields": "none"}))
     spec = grid(design__samples=64, store={"fields": "none"})
     assert_same_result(run(spec), run(spec, "fresh.zarr"))
 
 
+@pytest.mark.slow
 def test_one_worker_and_two_give_the_same_result(run, tmp_path):
     spec = grid(design__samples=64)
     assert_same_result(sensi.Study.from_dict(spec).run(tmp_path / "two.zarr", workers=2), run(spec))
@@ -37,6 +40,7 @@ def widest(result):
     return (result.indices["high"] - result.indices["low"]).max()
 
 
+@pytest.mark.slow
 def test_a_tolerance_doubles_until_it_is_met_or_capped(run, client):
     def spec(**design):
         study = on_a_line(lambda x: x["a"] + 2 * x["b"], {"a": UNIT, "b": UNIT})
@@ -56,6 +60,7 @@ def test_a_tolerance_doubles_until_it_is_met_or_capped(run, client):
     assert run(spec(tolerance=0.2, max_samples=4096)).record["finished_samples"] == samples
 
 
+@pytest.mark.slow
 def test_analyze_adds_methods_and_metrics_without_simulating(run, client):
     methods = ["wasserstein:l2", "sobol:delay", "correlation"]
     stored = run(grid())

@@ -45,6 +45,7 @@ def town(tmp_path):
     return {"network": {"type": "file", "path": "roads.csv"}, "times": [200]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_old", [False, True])
 @pytest.mark.parametrize(
     ("selector", "file", "one", "other"),
@@ -66,6 +67,7 @@ def test_a_selector_that_comes_to_other_roads_is_another_study(run, tmp_path, to
         run(spec)
 
 
+@pytest.mark.slow
 def test_a_function_may_read_any_name(run, tmp_path, town):
     def model(x, network, times):
         return np.repeat(network.roads["name"].eq("High Street").to_numpy(float), network.roads["cells"])[None]
@@ -117,6 +119,7 @@ def write(folder, files):
         (folder / name).write_text(text)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", IMPORTS)
 def test_an_edited_import_is_noticed_and_a_worker_forgets_the_old_one(run, tmp_path, monkeypatch, way):
     statement, files = IMPORTS[way]
@@ -133,6 +136,7 @@ def test_an_edited_import_is_noticed_and_a_worker_forgets_the_old_one(run, tmp_p
     assert run(spec, "new.zarr").fields[0, 0, 0] == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("place", "file"), [("HERE.parent", "up.py"), ("HERE / '..' / 'common'", "common/aside.py")])
 def test_an_import_from_outside_the_specs_folder_is_followed(run, tmp_path, monkeypatch, place, file):
     monkeypatch.setattr("sys.path", list(sys.path))
@@ -151,6 +155,7 @@ def run(x, n, t):
     assert run(sensi.Study.from_dict(spec, tmp_path / "study"), "new.zarr").fields[0, 0, 0] == 2
 
 
+@pytest.mark.slow
 def test_a_module_that_appears_or_goes_is_a_change(run, tmp_path):
     model = "def run(x, n, t):\n try: from local import LEVEL\n except ImportError: LEVEL = 5\n return [[LEVEL, 1]]"
     write(tmp_path, {"model.py": model})
@@ -166,6 +171,7 @@ def test_a_module_that_appears_or_goes_is_a_change(run, tmp_path):
     assert run(spec, "again.zarr").fields[0, 0, 0] == 5
 
 
+@pytest.mark.slow
 def test_an_older_store_that_took_ids_for_numbers_says_so(run, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr("sensi.models.factors.standing_for_ids", lambda rules: set())
@@ -186,6 +192,7 @@ def test_a_file_that_the_model_never_imports_may_change(run, tmp_path):
 WRITER = "import helper\nopen('density.csv', 'w').write(f'{helper.LEVEL},1')\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "edited"),
     [
@@ -214,6 +221,7 @@ def test_a_commands_files_are_part_of_the_study(run, tmp_path, words, edited):
         run(spec)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [{"type": "lwr"}, {"type": "python", "function": lambda x, n, t: np.ones((1, 80))}])
 def test_a_version_covers_the_rest(run, model):
     def spec(version):
@@ -233,6 +241,7 @@ def test_a_store_of_another_scheme_is_refused(run, tmp_path, monkeypatch):
         run(sensi.Study.from_file(ROOT / "tests/stores/format-1.yaml"))
 
 
+@pytest.mark.slow
 def test_this_scheme_gives_the_numbers_of_the_stores_that_it_resumes(run):
     """If this fails on purpose, raise SCHEME in sensi/traffic/model.py."""
     old = sensi.open_result(ROOT / "tests/stores/format-1.zarr")
@@ -241,6 +250,7 @@ def test_this_scheme_gives_the_numbers_of_the_stores_that_it_resumes(run):
     np.testing.assert_allclose(new.outputs.to_array(), old.outputs.to_array(), rtol=1e-10, atol=1e-13)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["function", "command"])
 def test_own_models_keep_the_hashes_of_the_first_release(run, tmp_path, kind):
     """The expected hashes were written by commit 16bd027."""
@@ -260,6 +270,7 @@ def test_own_models_keep_the_hashes_of_the_first_release(run, tmp_path, kind):
         run(spec)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "layout", [{"zarr_format": 2}, {"zarr_format": 3}, {"shards": (2, 1, 30), "chunks": (1, 1, 15)}]
 )
@@ -277,6 +288,7 @@ def test_a_missing_chunk_of_ready_fields_gets_a_warning(run, tmp_path, layout):
     assert failed_checks(result)["Missing chunks"] in result.notes
 
 
+@pytest.mark.slow
 def test_a_set_of_sets_counts_as_code_but_not_against_a_store_that_left_it_out(run, tmp_path):
     def spec(letters):
         routes = {frozenset(letters)}

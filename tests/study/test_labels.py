@@ -20,6 +20,7 @@ def empty_roads(result):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "ids", [["101S", "102S"], ["101S", "101N", "101"], ["1m", "1s"], ["60s", "1min"], ["$a", "$b"]]
 )
@@ -30,6 +31,7 @@ def test_a_choice_of_roads_closes_the_roads_that_it_names(run, ids):
     assert empty_roads(result) == [[road] for road in result.runs["road"]]
 
 
+@pytest.mark.slow
 def test_a_factor_per_road_takes_each_id_as_it_is(run):
     ids = ["$5", "$closed", "all", "plain"]
     closed = {"type": "choice", "values": [False, True], "nominal": False, "per": "road"}
@@ -63,6 +65,7 @@ def test_an_own_model_gets_labels_as_text_and_amounts_as_numbers(run, keys, give
     assert run(spec | {"design": {"type": "sweep"}}).runs["word"].tolist() == given
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "road", [{"type": "integer", "low": 1, "high": 24}, {"type": "choice", "values": [*range(1, 25)]}]
 )

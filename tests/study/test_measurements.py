@@ -190,6 +190,7 @@ def test_faulty_edge_data_is_refused(read, text, message):
         read(text, "d.xml")
 
 
+@pytest.mark.slow
 def test_a_study_is_held_against_its_measurements_by_the_professions_tests(spec, run, tmp_path):
     rows = [
         f"{road},{at},{at + 15},{count},{speed}"
@@ -214,6 +215,7 @@ def test_a_study_is_held_against_its_measurements_by_the_professions_tests(spec,
     assert "Speeds along “through”" in sensi.write_report(result, tmp_path / "r.html").read_text()
 
 
+@pytest.mark.slow
 def test_the_band_of_an_unfitted_study_spans_its_draws_and_the_stated_error(spec, run):
     keys = {"model": {"type": "lwr", "demand": {"flow": "$flow"}}, "design": {"type": "latin", "samples": 256}}
     keys |= {
@@ -226,6 +228,7 @@ def test_the_band_of_an_unfitted_study_spans_its_draws_and_the_stated_error(spec
     )
 
 
+@pytest.mark.slow
 def test_measurements_may_come_change_and_go_in_one_store(run, tmp_path):
     def with_rows(text):
         (tmp_path / "d.csv").write_text("road,start,end,density\n" + text)
@@ -243,6 +246,7 @@ def test_measurements_may_come_change_and_go_in_one_store(run, tmp_path):
         _ = last.validation
 
 
+@pytest.mark.slow
 def test_a_users_model_must_give_what_is_measured(spec, run):
     def model(values, network, times):
         return np.full((len(times), len(network.cell_lengths)), 0.01)

@@ -37,6 +37,7 @@ def bottleneck(**keys):
     }
 
 
+@pytest.mark.slow
 def test_a_measure_has_its_probability_and_its_indices(run):
     result = run(bottleneck(analysis={"methods": ["sobol:commute", "pawn:commute", "transport:commute"]}))
     half, last = result.measures.query("measure == 'commute'").iloc[1:].itertuples()
@@ -60,6 +61,7 @@ def test_a_measure_has_its_probability_and_its_indices(run):
     assert "The chance that it is over 17.5 min peaks at 33 %" in findings(result)[1]
 
 
+@pytest.mark.slow
 def test_journeys_that_end_in_only_some_runs_give_no_mean_and_no_index(run, tmp_path):
     result = run(bottleneck(times=["30 min", "45 min"], analysis={"methods": ["sobol:commute"]}))
     values, demand = result.outputs["commute"].values[:, 0], 3600 * result.runs["demand"]
@@ -81,6 +83,7 @@ def test_journeys_that_end_in_only_some_runs_give_no_mean_and_no_index(run, tmp_
     sensi.write_report(result, tmp_path / "r.html")
 
 
+@pytest.mark.slow
 def test_a_chance_is_not_called_small_where_journeys_stop_ending(run):
     spec = bottleneck(times=["5 min", "45 min", "60 min"], design={"type": "sobol", "samples": 8})
     spec["model"]["closures"] = {"roads": "neck", "start": "40 min"}
@@ -89,6 +92,7 @@ def test_a_chance_is_not_called_small_where_journeys_stop_ending(run):
     assert "over 17.5 min peaks at anything from 0 to 100 %" in said
 
 
+@pytest.mark.slow
 def test_smaller_cells_are_checked_against_the_measures(run):
     def checked(store, **keys):
         spec = bottleneck(check_resolution=True, design={"type": "sobol", "samples": 8}, **keys)
@@ -108,6 +112,7 @@ def test_a_threshold_that_may_be_a_slip_is_noted():
     assert "No queue can exceed the threshold of “q”, as its roads are 2,000 m long" in notes
 
 
+@pytest.mark.slow
 def test_measures_come_change_and_go_and_never_give_old_values(run, client):
     def study(roads, **keys):
         measures = roads and {"Main flow": {"type": "flow", "roads": roads, **keys}}
@@ -127,6 +132,7 @@ def test_measures_come_change_and_go_and_never_give_old_values(run, client):
         run(grid(warm_up=1))
 
 
+@pytest.mark.slow
 def test_traffic_is_kept_and_dropped_with_the_fields(run, tmp_path):
     whole = run(grid(), "whole.zarr").traffic
     assert dict(whole.sizes) == {"run": 65, "time": 2, "road": 24}
@@ -171,6 +177,7 @@ def own(function=steady, **keys):
     return bottleneck(model=function, times=[100, 200, 400], factors={"a": UNIT}, design=design) | keys
 
 
+@pytest.mark.slow
 def test_a_model_of_the_users_may_give_the_traffic(run):
     kinds = {f"my_{kind}": {"type": kind, "roads": ["up", "neck"]} for kind in ("flow", "speed", "queue", "delay")}
     result = run(own(measures=kinds | {"commute": ROUTE}, warm_up=150))
@@ -184,6 +191,7 @@ def test_a_model_of_the_users_may_give_the_traffic(run):
     assert_allclose(run(own(measures=None), "plain.zarr").maps["queue_chance"], 0.5)
 
 
+@pytest.mark.slow
 def test_a_road_above_free_speed_cancels_no_delay(run):
     def hasty(x, network, times):
         return steady(x, network, times) | {"speed": np.tile([40.0, 10.0], (len(times), 1))}
@@ -191,6 +199,7 @@ def test_a_road_above_free_speed_cancels_no_delay(run):
     assert_allclose(3600 * run(own(hasty, measures={"lost": {"type": "delay"}})).outputs["lost"][0], [1000, 2000, 4000])
 
 
+@pytest.mark.slow
 def test_a_model_that_gives_no_traffic_runs_as_ever_but_has_no_measures(run, tmp_path):
     def model(x, network, times):
         return steady(x, network, times) | {"flow": "its own affair", "speed": 3.0, "queue": None}

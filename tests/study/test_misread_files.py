@@ -121,6 +121,7 @@ def test_hhmm_in_a_spec(tmp_path):
     assert fork(tmp_path, {}, start="0945", times=["0950", 1000])._study.times.tolist() == [300, 900]
 
 
+@pytest.mark.slow
 def test_demand_that_misses_the_period_fails_a_check(run):
     late = study("demand-time-of-day")
     assert "after the last output time" in str(late.check())
@@ -241,6 +242,7 @@ def test_a_time_that_cant_be_placed_is_refused(tmp_path, model, more, cause):
         fork(tmp_path, model, tables, **more)
 
 
+@pytest.mark.slow
 def test_results_show_clock_times_and_the_tables_notes(run, tmp_path, client):
     model = {"demand": {"table": "d.csv"}, "closures": {"roads": 13, "start": "$shut", "end": "00:10"}}
     more = {"start": "23:45", "times": {"start": "23:50", "stop": "00:15", "step": "5 min"}}
@@ -272,6 +274,7 @@ def test_results_show_clock_times_and_the_tables_notes(run, tmp_path, client):
         )
 
 
+@pytest.mark.slow
 def test_another_start_is_another_study_only_where_a_table_is_by_the_clock(run):
     run(study("clock-times", start="07:30"), "clock.zarr")
     with pytest.raises(sensi.InputError, match="not the same model"):
@@ -301,6 +304,7 @@ def test_a_store_of_a_misread_study_is_refused_with_the_cause(run, tmp_path, nam
         run(made)
 
 
+@pytest.mark.slow
 def test_an_output_named_start_is_not_taken_for_the_clock(run, tmp_path):
     more = {"start": "07:00", "times": [60], "measures": {"start": {"type": "flow", "roads": [12]}}}
     result = run(fork(tmp_path, {"demand": {"roads": 12, "flow": "600 veh/h"}}, {}, **more))

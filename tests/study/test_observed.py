@@ -29,6 +29,7 @@ def test_an_observation_by_road_is_compared_with_road_means(run, tmp_path):
     assert result.fit.set_index("at")["distance"].to_dict() == {2: 0, 3: 0, 0: 2, 1: 2}
 
 
+@pytest.mark.slow
 def test_roads_that_were_not_observed_do_not_count(run, tmp_path):
     fit = run(spec(tmp_path, "road,time,density\nin,1,0\n")).fit
     assert fit["at"][fit["distance"] == 0].tolist() == [2, 3]

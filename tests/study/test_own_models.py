@@ -22,6 +22,7 @@ def faulty(fault, flag):
     return on_a_line(None, {"a": UNIT, "b": UNIT}, 32) | {"model": model}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "cause"),
     [
@@ -51,6 +52,7 @@ def test_a_failed_run_is_named_and_alone_retried(run, tmp_path, fault, cause):
     assert_same_result(mended, run(spec, "fresh.zarr"))
 
 
+@pytest.mark.slow
 def test_failed_rows_are_dropped_only_when_asked_and_are_counted(run, tmp_path, client):
     spec = faulty(lambda density: 1 / 0, tmp_path / "flag")
     with pytest.raises(sensi.StudyError):
@@ -68,6 +70,7 @@ def test_a_failed_nominal_run_cannot_be_dropped(run):
         run(on_a_line(lambda x: 0.001 / (x["a"] - 0.5), {"a": UNIT}, analysis={"drop_failed": True}))
 
 
+@pytest.mark.slow
 def test_a_hang_or_a_crash_costs_one_run(run, tmp_path):
     def model(x, network, times):
         time.sleep(60 * (x["a"] == 0.1))
@@ -78,6 +81,7 @@ def test_a_hang_or_a_crash_costs_one_run(run, tmp_path):
         run(spec)
 
 
+@pytest.mark.slow
 def test_a_module_beside_the_spec_travels_with_its_imports(tmp_path, client):
     for number in (1, 2):
         folder = tmp_path / str(number)
@@ -93,6 +97,7 @@ def test_a_module_beside_the_spec_travels_with_its_imports(tmp_path, client):
         assert result.fields[:, 0, 0].values.tolist() == [0.5 * number, 0.1 * number, 0.9 * number]
 
 
+@pytest.mark.slow
 def test_changed_code_is_another_study_unless_it_mends_failed_runs(run):
     def scaled(scale):
         return on_a_line(lambda x: x["a"] / scale if x["a"] > 0.8 else 0, {}) | SWEEP
@@ -144,6 +149,7 @@ def command_study(tmp_path, words):
     }
 
 
+@pytest.mark.slow
 def test_values_reach_a_command_as_text(run, tmp_path):
     words = ["plain", "; touch oops", "$(touch oops) `touch oops` *", "{output} $word"]
     result = run(command_study(tmp_path, words))
@@ -152,6 +158,7 @@ def test_values_reach_a_command_as_text(run, tmp_path):
     assert not list(tmp_path.rglob("oops"))
 
 
+@pytest.mark.slow
 def test_a_command_that_fails_hangs_or_writes_nothing(run, tmp_path):
     with pytest.raises(sensi.StudyError, match=r"(?s)3 of 4.*status 1.*it went wrong.*timed out.*wrote no density.csv"):
         run(command_study(tmp_path, ["plain", "fail", "hang", "silent"]))
@@ -159,6 +166,7 @@ def test_a_command_that_fails_hangs_or_writes_nothing(run, tmp_path):
     assert not psutil.pid_exists(grandchild) or psutil.Process(grandchild).status() == psutil.STATUS_ZOMBIE
 
 
+@pytest.mark.slow
 def test_fields_from_elsewhere(run, tmp_path, client):
     positions = np.random.default_rng(0).uniform(10, 50, 40)
     spec = on_a_line(None, {"a": {"type": "uniform", "low": 10, "high": 50}}) | {
@@ -183,6 +191,7 @@ def test_fields_from_elsewhere(run, tmp_path, client):
     assert "pawn" in sensi.analyze(result.path, ["pawn"], client=client, progress=False).record["methods"]
 
 
+@pytest.mark.slow
 def test_a_submitted_study_can_be_polled_cancelled_and_resumed(run, client, tmp_path):
     gate = tmp_path / "gate"
 

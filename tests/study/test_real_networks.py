@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import sensi
-from sensi.study.starter import write_starter
+from sensi.study.starters.write import write_starter
 from tests.needs import shared
 from tests.network.real_networks import NETWORKS
 
@@ -30,6 +30,7 @@ SLOW = {"Chicago-Sketch", "Barcelona", "Lima", "Cambridge_Multimodal", "Piedmont
 TRAFFIC = {"Unserved demand", "Gridlock", "Still filling", "Cut-off trips", "Delay", "Trips with no way"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", [pytest.param(name, marks=[pytest.mark.long] * (name in SLOW)) for name in NETWORKS if name not in LARGEST]
 )

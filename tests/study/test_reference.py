@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from tests.needs import shared
+from tests.needs import ROOT
 
 
 def switch(nominal, other):
@@ -41,7 +41,7 @@ def setting(test, size):
 
 @pytest.mark.parametrize("solver", ["auto", "highs"])
 def test_every_reference_case_is_matched(run, solver):
-    reference = json.loads(shared("reference.json").read_text())
+    reference = json.loads((ROOT / "tests/reference.json").read_text())
     assert len(reference["cases"]) == 12
     for number, case in enumerate(reference["cases"]):
         model, factors = setting(case["test"], case["size"])

@@ -12,6 +12,7 @@ from tests.traffic.test_routes import trip, two_routes
 CLOSED = {"type": "choice", "values": [False, True], "nominal": False, "per": {"roads": ["short", "long"]}}
 
 
+@pytest.mark.slow
 def test_the_detour_is_taken_and_every_trip_has_a_way(run):
     result = run(sensi.Study.from_file(ROOT / "tests/faults/conclusions/detour/study.yaml", {"model.trips": []}))
     outputs, checks = result.outputs.isel(run=0), result.checks.set_index("name")["passed"]
@@ -82,6 +83,7 @@ def test_a_closure_study_with_no_trips_says_what_it_cant_know(run):
     )
 
 
+@pytest.mark.slow
 def test_factors_on_origins_and_on_routing_have_the_indices_of_a_sum(run):
     """In free flow, the trips completed are 0.1 and 0.2 times two like factors: a variance of 1 to 4."""
     trips = [trip("a", "e", 0.1), trip("c", "e", 0.2), {"scale": "$leaving", "profile": [[0, 1], [300, 0]]}]
@@ -95,6 +97,7 @@ def test_factors_on_origins_and_on_routing_have_the_indices_of_a_sum(run):
     assert ranking.to_dict() == pytest.approx({"leaving[a]": 0.2, "leaving[c]": 0.8, "informed": 0}, abs=0.02)
 
 
+@pytest.mark.slow
 def test_trips_on_the_grid_and_in_smaller_cells(run):
     model = {"type": "lwr", "trips": trip(1, 9, "$flow"), "closures": {"roads": 1, "start": 3}}
     spec = {"network": {"type": "manhattan", "size": 3}, "model": model, "times": [10, 40], "check_resolution": True}

@@ -8,6 +8,7 @@ from tests.study.beside_sumo import agreement, both_models
 BOLOGNA = "scenarios/bologna-acosta/run.sumocfg"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("minutes", [15, pytest.param(60, marks=pytest.mark.long)])
 def test_bologna_is_near_sumo(run, minutes):
     sumo_program("sumo")
@@ -17,6 +18,7 @@ def test_bologna_is_near_sumo(run, minutes):
     assert found["GEH under 5"] >= 0.85
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("model", "factors", "less"),
     [

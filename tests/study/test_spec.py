@@ -85,6 +85,7 @@ def test_a_fault_in_an_override_blames_the_override(tmp_path):
     assert "line 20" in message_for(tmp_path, SPEC.replace("auto", "x"), {"design.samples": 8})
 
 
+@pytest.mark.slow
 def test_aliases_and_nesting_are_bounded(tmp_path):
     doubling = "a0: &a0 [1, 1]\n" + "".join(
         f"a{n}: &a{n} [*a{n - 1}, *a{n - 1}, *a{n - 1}, *a{n - 1}]\n" for n in range(1, 16)
@@ -117,6 +118,7 @@ def test_settings_are_yaml_and_paths_start_in_the_working_folder(tmp_path, monke
         parse_settings(["samples"])
 
 
+@pytest.mark.slow
 def test_typed_objects_give_the_same_study_as_a_mapping(run):
     typed = sensi.Study(
         network=sensi.Network.manhattan(3, cells_per_road=4),
@@ -130,6 +132,7 @@ def test_typed_objects_give_the_same_study_as_a_mapping(run):
     assert_same_result(run(typed), run(grid(), "mapping.zarr"))
 
 
+@pytest.mark.slow
 def test_a_factor_per_junction_equals_the_rules_written_out(run):
     law = {"type": "uniform", "low": -0.1, "high": 0.1}
     common = {"model__diagram__critical_density": 0.3, "design": {"type": "morris", "samples": 4}}
@@ -155,18 +158,21 @@ def test_a_spec_without_factors_is_one_run(run):
     assert "1 run" in repr(result)
 
 
+@pytest.mark.slow
 def test_repeats_equal_the_studies_written_out(run):
     result = run(grid(repeat={"network.cells_per_road": [2, 4]}))
     assert result.repeats["network.cells_per_road=4"] is result
     assert_same_result(result.repeats["network.cells_per_road=2"], run(grid(network__cells_per_road=2), "two.zarr"))
 
 
+@pytest.mark.slow
 def test_a_notebook_shows_names_as_text(run):
     html = run(grid(name="</script><b>"))._repr_html_()
     assert "&lt;/script&gt;&lt;b&gt;" in html
     assert "<td>sigma</td>" in html
 
 
+@pytest.mark.slow
 def test_an_integer_factor_names_a_road_as_a_choice_does(run):
     def closing(law):
         design = {"type": "sweep", "values": {"road": [2, 4, 5]}}

@@ -153,6 +153,7 @@ def plain_fields():
     return simulated(sensi.Study(network=network, model=model, times=[900, 1800, 2700]))[0]
 
 
+@pytest.mark.long
 @settings(derandomize=True, max_examples=150, deadline=None)
 @given(spellings())
 def test_one_scenario_in_many_spellings_gives_one_result(tmp_path_factory, plain_fields, spelling):

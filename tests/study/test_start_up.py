@@ -27,6 +27,7 @@ def packages_imported_by(folder, *arguments):
     return {line.rpartition("|")[2].strip() for line in errors.splitlines()}
 
 
+@pytest.mark.slow
 def test_a_check_and_a_finished_study_import_no_cluster_and_no_kernel(cli, tmp_path):
     assert cli("run", "small.yaml")[0] == 0
     for command, more in [("check", {"zarr"}), ("run", set())]:
@@ -35,6 +36,7 @@ def test_a_check_and_a_finished_study_import_no_cluster_and_no_kernel(cli, tmp_p
         assert not found & {"distributed", "numba", "matplotlib", *more}
 
 
+@pytest.mark.slow
 def test_what_is_wanted_after_a_study_is_imported_during_it_and_cannot_spoil_it(client, tmp_path, monkeypatch):
     state = f"import sensi; STATE = sensi.Result({str(tmp_path / 'study.zarr')!r}).record['state']"
     (tmp_path / "wanted_later.py").write_text(state)
@@ -44,6 +46,7 @@ def test_what_is_wanted_after_a_study_is_imported_during_it_and_cannot_spoil_it(
     assert sys.modules.pop("wanted_later").STATE == "incomplete"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["bypass", "calibration"])
 def test_a_finished_study_needs_no_cluster_and_stays_as_it_is(run, tmp_path, name):
     smaller = {"design.samples": 16} | ({"design.rounds": 2} if "calibration" in name else {})
@@ -53,6 +56,7 @@ def test_a_finished_study_needs_no_cluster_and_stays_as_it_is(run, tmp_path, nam
     assert snapshot(tmp_path / "study.zarr") == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", ["fields/c.1.0.0", "wasserstein/c.0.0", "record/tiles/0.json", "samples", "size"])
 def test_whatever_is_left_to_do_asks_for_a_cluster(run, tmp_path, monkeypatch, change):
     expected, spec = run(grid()), grid(design__samples=32) if change == "samples" else grid()
@@ -66,6 +70,7 @@ def test_whatever_is_left_to_do_asks_for_a_cluster(run, tmp_path, monkeypatch, c
     assert_same_result(run(spec), run(spec, "undisturbed.zarr"))
 
 
+@pytest.mark.slow
 def test_a_report_is_written_again_only_if_it_is_out_of_date(cli, tmp_path, monkeypatch):
     report, drawn = tmp_path / "small.html", []
     monkeypatch.setattr("sensi.report.page._asset", lambda name: drawn.append(name) or "<p>{{ record.methods }}")
@@ -89,6 +94,7 @@ def test_a_report_is_written_again_only_if_it_is_out_of_date(cli, tmp_path, monk
     assert is_drawn()
 
 
+@pytest.mark.slow
 def test_workers_come_back_after_their_forker_is_killed(slow_study, run, tmp_path):
     with launched(tmp_path) as process:
         wait_until(lambda: len(calls(tmp_path)) > 10)
@@ -100,6 +106,7 @@ def test_workers_come_back_after_their_forker_is_killed(slow_study, run, tmp_pat
     assert_same_result(sensi.open_result(tmp_path / "study.zarr"), run(slow_study, "undisturbed.zarr"))
 
 
+@pytest.mark.slow
 def test_a_forker_ends_if_its_client_is_killed_while_it_imports():
     script = """
 import os
@@ -120,6 +127,7 @@ os.kill(os.getpid(), 9)
                 forker.kill()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("change", ["pass", "sys.path.append('lib')", "os.environ['LOAD'] = '1'", "os.chdir('..')"])
 def test_an_early_forker_serves_unless_a_model_changes_what_workers_inherit(tmp_path, change):
     script = f"""
@@ -159,6 +167,7 @@ def run(x, network, times):
 """
 
 
+@pytest.mark.slow
 def test_compiling_is_shown_and_forked_workers_draw_their_own_numbers(tmp_path):
     (tmp_path / "model.py").write_text(COMPILING)
     spec = grid(model={"type": "python", "function": "model:run"}, factors={"a": UNIT})

@@ -5,8 +5,10 @@ import pytest
 
 import sensi
 from sensi.inputs.yamlfile import parse_yaml
-from sensi.study import starter, trials
-from sensi.study.free_flow import assign, busiest_road
+from sensi.study.starters import network as starter
+from sensi.study.starters import trials
+from sensi.study.starters.free_flow import assign, busiest_road
+from sensi.study.starters.write import write_starter
 from tests.needs import ROOT
 from tests.traffic.cases import build
 from tests.traffic.test_routes import trip, two_routes
@@ -25,7 +27,7 @@ def init(tmp_path):
             (tmp_path / "roads.csv").write_text(roads)
             roads = tmp_path / "roads.csv"
         (tmp_path / "od.csv").write_text(f"origin,destination,flow (veh/h)\na,d,{hourly}\n")
-        starter.write_starter(tmp_path / "study.yaml", roads, {"trips": str(tmp_path / "od.csv")} if hourly else {})
+        write_starter(tmp_path / "study.yaml", roads, {"trips": str(tmp_path / "od.csv")} if hourly else {})
         text = (tmp_path / "study.yaml").read_text()
         return " ".join(text.replace("#", "").split()), parse_yaml(text, "starter").data
 
@@ -54,6 +56,7 @@ def test_a_free_flow_assignment_takes_the_quickest_way():
     assert network.roads.index[busiest_road(network, np.array([0.9, 0.5, 0.4, 0.6, 0.8]))] == "long"
 
 
+@pytest.mark.slow
 def test_a_network_with_no_demand_gets_invented_trips_that_say_so(init, failed):
     text, spec = init(TOWN)
     assert "INVENTED" in text
@@ -72,6 +75,7 @@ def test_trips_that_fit_stay_as_they_are(init):
     assert "INVENTED" not in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("hourly", "said"), [(9000, "SCALED DOWN"), (200, "SCALED UP")])
 def test_trips_that_are_too_many_or_too_few_are_scaled_and_say_so(init, failed, hourly, said):
     text, spec = init(NECK, hourly)
@@ -89,6 +93,7 @@ def test_with_no_time_for_trials_the_level_is_called_a_guess(init, monkeypatch):
     assert 9000 * level(spec) == pytest.approx(1.5 * 900)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [3, 90])
 def test_a_ring_with_no_entries_or_exits_gets_trips(init, failed, size):
     _, spec = init(HEADER + "".join(f"r{at},{at},{(at + 1) % size},200,50,1800\n" for at in range(size)))
@@ -113,6 +118,7 @@ def test_destinations_are_merged_for_speed_and_say_so(init, monkeypatch):
     assert "MERGED into 3" in text
 
 
+@pytest.mark.slow
 def test_the_picture_over_time_leaves_out_the_empty_network_but_not_its_delay(init, run, tmp_path):
     init(TOWN)
     result = run(sensi.Study.from_file(tmp_path / "study.yaml", {"design.samples": 8}))

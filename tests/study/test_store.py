@@ -25,6 +25,7 @@ def store(original, tmp_path):
     return Path(shutil.copytree(original.path, tmp_path / "study.zarr"))
 
 
+@pytest.mark.slow
 def test_the_tables_have_the_promised_form(original):
     assert original.runs.loc[0].tolist() == pytest.approx([0.3, 0.0])
     assert len(original.runs) == 1 + 16 * 4
@@ -140,6 +141,7 @@ def test_a_damaged_chunk_is_never_read_and_is_all_that_is_recomputed(run, origin
     assert computed(result) == ((runs, 0) if "fields" in file else (0, pairs))
 
 
+@pytest.mark.slow
 def test_damaged_symptoms_are_never_read_and_are_computed_again(run, original, store):
     flip(store / "symptoms/c.1.0.0")
     with pytest.raises(sensi.StudyError, match="damaged"):
@@ -147,6 +149,7 @@ def test_damaged_symptoms_are_never_read_and_are_computed_again(run, original, s
     pd.testing.assert_frame_equal(run(grid()).checks, original.checks)
 
 
+@pytest.mark.slow
 def test_a_valid_chunk_in_the_wrong_place_is_damage(run, original, store):
     shutil.copy(store / "fields/c.0.0.0", store / "fields/c.1.0.0")
     with pytest.raises(sensi.StudyError, match="damaged"):
@@ -154,6 +157,7 @@ def test_a_valid_chunk_in_the_wrong_place_is_damage(run, original, store):
     assert_same_result(run(grid()), original)
 
 
+@pytest.mark.slow
 def test_damage_to_any_kind_of_file_is_mended(run, original, store):
     files = [path for path in sorted(store.rglob("*")) if path.is_file() and path.stat().st_size]
     last_of_a_kind = {
@@ -195,6 +199,7 @@ def test_a_store_without_a_receipt_says_that_it_is_incomplete(store):
         _ = sensi.open_result(store).distances
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kept", "runs"), [("none", 1), (20, 20)])
 def test_fewer_fields_can_be_kept_without_changing_the_indices(run, original, tmp_path, kept, runs):
     result = run(grid(store={"fields": kept}))
@@ -225,5 +230,6 @@ def test_a_disagreement_with_highs_fails_the_study_for_good(run, monkeypatch):
         run(grid())
 
 
+@pytest.mark.slow
 def test_a_path_with_odd_characters_is_literal(run, original):
     assert_same_result(run(grid(), "a [b] *c? #d %20 é.zarr"), original)

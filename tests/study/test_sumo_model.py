@@ -70,6 +70,7 @@ def assert_same_traffic(found, read):
     assert found["delay"][-1] * 3600 == pytest.approx(total(trips, "timeLoss", "departDelay"), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_densities_are_the_vehicles_in_each_cell(tmp_path):
     config = write_scenario(tmp_path)
     times = [0, *range(37, 100, 3), 163, 170, 290]
@@ -91,6 +92,7 @@ def test_densities_are_the_vehicles_in_each_cell(tmp_path):
     np.testing.assert_allclose(found["fields"] * network.cell_lengths, expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("routes", "step"), [(FLOWS, 1), (MAIN.replace('"4"', '"2"'), 0.5)])
 def test_outputs_are_those_of_sumos_trips(tmp_path, routes, step):
     config = write_scenario(tmp_path, routes, options={"step-length": step})
@@ -135,6 +137,7 @@ def test_a_queue_is_about_as_long_as_the_slow_vehicles_reach(tmp_path, is_moving
     assert found["traffic"][1, QUEUE, model.network.road_places["b"]] == pytest.approx(reach, rel=0.1)
 
 
+@pytest.mark.slow
 def test_measures_count_those_who_are_still_on_a_road_or_wait_for_it(tmp_path):
     config = write_scenario(tmp_path, MAIN.replace('"4"', '"1"'), options={"no-internal-links": "true"})
     measures = {"pace": {"type": "speed", "roads": ["a", "m", "b"]}, "lost": {"type": "delay"}}
@@ -148,6 +151,7 @@ def test_measures_count_those_who_are_still_on_a_road_or_wait_for_it(tmp_path):
     assert not found["aside"].any()
 
 
+@pytest.mark.slow
 def test_parked_and_teleporting_vehicles_are_counted_once(tmp_path):
     parks = '<trip id="p" depart="0" from="a" to="c"><stop lane="e_0" endPos="50" duration="60" parking="true"/></trip>'
     model, found = one_run(spec_of(write_scenario(tmp_path, parks), [60, 300]))
@@ -165,6 +169,7 @@ def test_parked_and_teleporting_vehicles_are_counted_once(tmp_path):
     assert found["teleports"][-1] == int(read("statistics", "teleports")[0]["total"]) == symptom(found, "teleports")
 
 
+@pytest.mark.slow
 def test_totals_and_means_count_from_the_warm_up(tmp_path):
     config, measures = write_scenario(tmp_path), {"out": {"type": "flow", "roads": ["c"]}}
     whole = one_run(spec_of(config, [50, 130, 200], measures=measures))[1]
@@ -175,6 +180,7 @@ def test_totals_and_means_count_from_the_warm_up(tmp_path):
     np.testing.assert_array_equal(later["fields"], whole["fields"][[0, 2]])
 
 
+@pytest.mark.slow
 def test_factors_do_what_editing_the_scenario_does(tmp_path):
     config = write_scenario(tmp_path / "given", TYPED, TYPES.format(small=1, big=1, lorry=1), {"scale": 2})
     model = {
@@ -196,6 +202,7 @@ def test_factors_do_what_editing_the_scenario_does(tmp_path):
     assert_same_traffic(found, plain_sumo(write_scenario(tmp_path / "edited", TYPED, edited, options), 400))
 
 
+@pytest.mark.slow
 def test_the_seed_alone_decides_chance(tmp_path):
     spec = spec_of(write_scenario(tmp_path, options={"random": "true", "seed": 3}))
     first, again, other = (one_run(spec, seed)[1]["fields"] for seed in (1, 1, 2**31 - 1))
@@ -203,6 +210,7 @@ def test_the_seed_alone_decides_chance(tmp_path):
     assert not np.array_equal(first, other)
 
 
+@pytest.mark.slow
 def test_flows_keep_the_scenarios_period(tmp_path):
     """Sixty vehicles over its 600 s are one in 10 s, whichever part of that the study takes."""
     config = write_scenario(tmp_path, '<flow id="f" from="a" to="c" number="60"/>', "", {"b": 25200, "e": 25800})
@@ -214,6 +222,7 @@ def test_flows_keep_the_scenarios_period(tmp_path):
     assert list(one_run(spec_of(config, [60, 120, 220], start="06:58"))[1]["entered"]) == [0, 0, 10]
 
 
+@pytest.mark.slow
 def test_times_between_steps_are_taken_at_the_nearest(tmp_path):
     config = write_scenario(tmp_path)
     model, found = one_run(spec_of(config, [50.4, 99.6]))
@@ -222,6 +231,7 @@ def test_times_between_steps_are_taken_at_the_nearest(tmp_path):
     assert not one_run(spec_of(config, [0]))[1]["fields"].any()
 
 
+@pytest.mark.slow
 def test_dropped_vehicles_are_told_from_those_that_a_scale_leaves_out(tmp_path):
     trips = "".join(f'<trip id="{number}" depart="{number}" from="a" to="c"/>' for number in range(200))
     config = write_scenario(tmp_path, trips, options={"max-depart-delay": 5})
@@ -410,6 +420,7 @@ def test_a_study_with_no_traffic_fails_a_check(run, tmp_path):
     assert not checks_of(run, config, times=[50])[1]["passed"]["No traffic"]
 
 
+@pytest.mark.slow
 def test_a_study_of_sound_traffic_passes_its_checks(run, tmp_path):
     result, checks = checks_of(run, write_scenario(tmp_path, MAIN.replace('"4"', '"8"')))
     assert checks["passed"].all()
@@ -418,6 +429,7 @@ def test_a_study_of_sound_traffic_passes_its_checks(run, tmp_path):
     assert float(result.traffic["flow"].sel(run=1, road="c").sum() * 200) == pytest.approx(38)
 
 
+@pytest.mark.slow
 def test_teleports_and_vehicles_never_inserted_fail_their_checks(run, tmp_path):
     config = write_scenario(tmp_path, HEAVY, green=1, red=900)
     result, checks = checks_of(run, config, {"options": {"time-to-teleport": "1 min"}})
@@ -430,6 +442,7 @@ def test_teleports_and_vehicles_never_inserted_fail_their_checks(run, tmp_path):
     assert "on road a." in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "withholds"), [("sobol:delay", FIXING), ("wasserstein", EVERY_VERDICT)])
 def test_waiting_vehicles_spoil_only_a_ranking_that_doesnt_count_them(run, tmp_path, method, withholds):
     keys = {"factors": {"load": {"type": "uniform", "low": 1, "high": 2}}, "analysis": {"methods": [method]}}
@@ -439,6 +452,7 @@ def test_waiting_vehicles_spoil_only_a_ranking_that_doesnt_count_them(run, tmp_p
     assert (check.failed, check.withholds) == (True, withholds)
 
 
+@pytest.mark.slow
 def test_a_standstill_dropped_vehicles_and_those_on_no_road_fail_their_checks(run, tmp_path):
     config = write_scenario(tmp_path, TRAINS + HEAVY, green=1, red=900)
     result, checks = checks_of(run, config, {"options": {"time-to-teleport": -1, "max-depart-delay": 9}}, (30, 60, 450))
@@ -448,6 +462,7 @@ def test_a_standstill_dropped_vehicles_and_those_on_no_road_fail_their_checks(ru
     assert "no road for 1 of SUMO's edges (track)" in " ".join(result.notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("path", "period"),
     [
@@ -461,7 +476,7 @@ def test_real_scenarios_give_what_sumo_itself_does(tmp_path, path, period):
     model, found = one_run(spec_of(config, [period / 2, period], {"scale": 1.1}))
     for file in config.parent.iterdir():  # as it writes beside itself
         shutil.copyfile(file, tmp_path / file.name)
-    end = model.network.departures.begin + period
+    end = model.network._departures.begin + period
     assert_totals_match(found, plain_sumo(tmp_path / config.name, end, "--scale", 1.1, "--device.fcd.period", 1000))
     if "bologna" in path:  # Wildau's trains are on no road
         np.testing.assert_allclose(found["vehicles"], found["entered"] - found["throughput"])

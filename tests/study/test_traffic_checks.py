@@ -44,6 +44,7 @@ def verdicts(result):
     return ["depends most on “load”" in text, "“idle” can be fixed" in text]
 
 
+@pytest.mark.slow
 def test_plausible_traffic_gets_both_verdicts(run):
     result = run(study(corridor(0.2)))
     assert not failed_checks(result)
@@ -94,6 +95,7 @@ def test_counted_demand_replaces_invented_demand_and_check_warns_before_a_run():
     assert "Warning" not in str(sensi.Study.from_dict(invented).check())
 
 
+@pytest.mark.slow
 def test_one_closure_that_traps_vehicles_withholds_the_ranking_of_a_sweep(run):
     exits = {f"exit{number}": ("c" + "defghijklmnopqrstuvwxyz"[number], {"exit_share": 1.0}) for number in range(22)}
     network = streets(up=("ab", {"demand": 0.1}), link=("bc", {}), **exits)
@@ -104,6 +106,7 @@ def test_one_closure_that_traps_vehicles_withholds_the_ranking_of_a_sweep(run):
     assert findings(result)[0].startswith("The ranking can't be trusted")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "expected"),
     [

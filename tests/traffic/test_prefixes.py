@@ -155,6 +155,7 @@ def test_a_factor_acts_from_its_earliest_use(spec, ranges, onsets):
     assert build(corridor(0.2), spec, [END], {"x": [1.0, 0.5, 1.0]} | ranges)._scenario.onsets == onsets
 
 
+@pytest.mark.slow
 def test_threads_may_share_a_model():
     model, runs = closing(demand={"scale": "$x"})
     batches = [[run | {"x": x} for run in runs] for x in np.linspace(0.5, 1, 20)] * 3

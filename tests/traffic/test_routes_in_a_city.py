@@ -46,6 +46,7 @@ def network():
     return anaheim()
 
 
+@pytest.mark.slow
 def test_in_light_traffic_a_closure_costs_its_detours(network):
     roads = busiest(network, network.trips, 25)
     base, costs = closure_costs(network, roads, 0.05)
@@ -54,6 +55,7 @@ def test_in_light_traffic_a_closure_costs_its_detours(network):
     np.testing.assert_allclose(costs, shortest[1:] - shortest[0], rtol=0.1)
 
 
+@pytest.mark.slow
 def test_at_full_demand_every_trip_completes_and_time_is_smooth_in_demand(network):
     demands = 1 + 0.001 * np.arange(8)
     outputs = outputs_of(
@@ -66,5 +68,6 @@ def test_at_full_demand_every_trip_completes_and_time_is_smooth_in_demand(networ
     np.testing.assert_allclose(steps, steps.mean(), rtol=0.25)
 
 
+@pytest.mark.slow
 def test_flows_follow_the_published_equilibrium(network):
     assert np.corrcoef(hourly_counts(network, 1.0), network.roads["volume"])[0, 1] > 0.9

@@ -37,7 +37,7 @@ def paper_pair(test):
 
 
 def test_the_reference_l1_distances():
-    cases = json.loads(shared("reference.json").read_text())["cases"]
+    cases = json.loads((ROOT / "tests/reference.json").read_text())["cases"]
     assert len(cases) == 12
     for case in cases:
         network = Network.manhattan(case["size"])
@@ -287,6 +287,7 @@ def test_the_order_of_the_roads_does_not_matter():
     assert_allclose(a, b[::-1], atol=1e-14)
 
 
+@pytest.mark.slow
 def test_checking_a_model_does_not_load_the_kernel():
     script = (
         "import sys; from tests.traffic.cases import *; build(corridor(0.1), {});"

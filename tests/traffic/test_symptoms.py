@@ -30,6 +30,12 @@ def test_queues_are_placed_at_their_entries():
     assert symptom("queued", network, {}, 1000) == (100 + 400, 1600, ["r", "p"])
 
 
+def test_a_wait_of_just_a_tenth_of_the_period_traps_whatever_its_rounding():
+    for start in np.arange(1, 12) * 37.3:
+        closure = {"roads": "down", "start": start, "duration": 100}
+        assert symptom("trapped", corridor(0.1), {"closures": closure}, 1000)[2] == ["up"]
+
+
 def test_a_jam_counts_unless_it_is_clearing():
     blocked = {"incidents": {"roads": "down", "span": [0, 0.01], "capacity_scale": 0}}
     assert symptom("jammed", corridor(0.4), blocked, 2000) == (150, 150, ["up"])

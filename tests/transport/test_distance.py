@@ -214,6 +214,7 @@ def test_an_open_road_sends_vehicles_to_the_nearer_end():
     assert wasserstein(network, first, last, reservoir="priced", price=1) == pytest.approx(2.5 + 1.5)
 
 
+@pytest.mark.slow
 def test_preparing_imports_no_solver_and_highs_is_silent_beside_the_users_own():
     script = """
 import sys

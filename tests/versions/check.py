@@ -15,7 +15,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 TOLERANCE = 1e-9  # of a column's largest value
-DEVELOPERS_EXTRAS = {"test", "lint", "bench"}
+DEVELOPERS_EXTRAS = {"test", "lint", "bench", "docs"}
 # What the studies don't reach: the command line, old stores, TLS, S3, the dashboard, silent workers, and each extra.
 TESTS = [
     "tests/cluster/test_local.py::test_a_script_with_no_guard_or_on_standard_input_runs_once[script.py]",

@@ -62,7 +62,7 @@ def install_commands(text):
 
 
 def test_every_install_command_takes_the_pins_and_names_real_extras():
-    pages = [ROOT / "README.md", *(ROOT / "docs").glob("*.md"), *(ROOT / "sensi").rglob("*.py")]
+    pages = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md"), *(ROOT / "sensi").rglob("*.py")]
     texts = [DOCKERFILE, how_to_install("osm"), *(page.read_text() for page in pages if page.name != "errors.py")]
     commands = [command for text in texts for command in install_commands(text)]
     assert len(commands) > 4
