@@ -34,5 +34,15 @@ def _add_menu(app, page, source):
             source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {title}\n\n{entries}```\n"
 
 
+def _signature(app, kind, name, member, options, signature, returns):
+    """As a user calls it: a schema by its keys, and nothing with its private arguments."""
+    if fields := getattr(member, "model_fields", None):
+        keys = {field.alias or key: field for key, field in fields.items() if key != "type"}
+        needed = [key for key, field in keys.items() if field.is_required()]
+        signature = f"(*, {', '.join([*needed, *(f'{key}=...' for key in keys if key not in needed)])})"
+    return signature and re.sub(r", _\w+=[^,)]*", "", signature), returns
+
+
 def setup(app):
+    app.connect("autodoc-process-signature", _signature)
     app.connect("source-read", _add_menu)

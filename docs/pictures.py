@@ -9,6 +9,7 @@ import tempfile
 from contextlib import chdir
 from pathlib import Path
 
+import numpy as np
 from matplotlib.figure import Figure
 
 import sensi
@@ -38,10 +39,24 @@ def side_by_side(*drawings):
     return figure
 
 
+def with_landmarks(network):
+    ax, roads = sensi.plot.network(network).axes[0], network.roads.query("not index.str.endswith(':reverse')")
+
+    def points(name):
+        own = roads[roads["name"] == name]
+        return network.junctions.loc[[*own["tail"], own["head"].iloc[-1]], ["x", "y"]].to_numpy()
+
+    ax.fill(*np.vstack([points("Castle Quay"), points("Mill Quay")[::-1]]).T, color="#bfe0f5", zorder=0)
+    for name, height in {"New Bridge": 3000, "Old Bridge": 2050, "Station Bridge": 600}.items():
+        pointer = {"arrowstyle": "-", "color": "#0072b2"}
+        ax.annotate(name, points(name).mean(axis=0), (3800, height), fontsize=9, arrowprops=pointer)
+    return ax.figure
+
+
 def of_the_tutorial():
     follow("tutorial.md")
     result, plot = sensi.open_result("study.zarr"), sensi.plot
-    save(plot.network(result.network), "network")
+    save(with_landmarks(result.network), "network")
     save(plot.comparison(result), "comparison")
     save(plot.road_map(result, "flow_change", "08:00", option="New bridge"), "flow_change")
     saving = "What the saving depends on", lambda ax: plot.comparison_ranking(result, option="New bridge", ax=ax)

@@ -66,7 +66,10 @@ def test_bad_input_is_one_line_status_2_and_nothing_written(cli, tmp_path, argum
 def test_status_analyze_report_and_export_follow_a_run(cli, tmp_path):
     assert cli("run", "small.yaml", "--no-report")[0] == 0
     assert "small: complete\n  runs    65 of 65" in cli("status", "small.zarr")[1]
-    assert "Method 'correlation'" in cli("analyze", "small.zarr", "--method", "correlation")[1]
+    printed = cli("analyze", "small.zarr", "--method", "correlation")[1]
+    titles = {line.split("'")[1]: line for line in printed.splitlines() if line.startswith("Method")}
+    assert [name for name, line in titles.items() if "with no effect scores about 0." in line] == ["correlation"]
+    assert [name for name, line in titles.items() if "distance from the nominal one" in line] == ["sobol"]
     assert cli("report", "small.zarr", "--out", "page.html")[0] == cli("export", "small.zarr")[0] == 0
     assert "correlation" in (tmp_path / "small-tables/indices.csv").read_text()
     assert "sigma" in (tmp_path / "page.html").read_text()

@@ -67,7 +67,7 @@ def test_the_notebook_runs_and_ends_as_the_tutorial_does(tmp_path):
     notebook = nbformat.read(ROOT / "docs/notebook.ipynb", 4)
     nbclient.execute(notebook, cwd=tmp_path, timeout=600)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
-    before, after = re.findall(r"no other beats it in (\d+) %", TUTORIAL.read_text())
+    before, after = re.findall(r"is best or tied in (\d+) %", TUTORIAL.read_text())
     assert outputs[-1].text == f"Before the counts: {before}%. After them: {after}%.\n"
     assert sum("image/png" in output.get("data", ()) for output in outputs) == str(notebook.cells).count("sensi.plot.")
 

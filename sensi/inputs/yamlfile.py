@@ -82,7 +82,7 @@ def _syntax_message(error: MarkedYAMLError, text: str, source: str) -> str:
     has_tab = "\t" in "".join(text.splitlines()[line : line + 1])
     fix = "Use spaces, not tabs." if has_tab else "Check the indentation, brackets and quotes up to there."
     cause = ", ".join(filter(None, [error.context, error.problem]))
-    return f"{source}, line {line + 1}: not valid YAML: {cause}. {fix}"
+    return f"{source}, line {line + 1}: not valid YAML. {fix} The parser says: {cause}."
 
 
 @dataclass

@@ -1,7 +1,7 @@
 """The factors of a spec: their units, their `$name` uses, and one factor per junction, road, origin or destination."""
 
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from sensi.arrays import Ints
 from sensi.errors import InputError, Key, did_you_mean, under
+from sensi.inputs.references import references, texts
 from sensi.inputs.schema import parse_typed
 from sensi.inputs.units import UNITS, dimension_of, quantity
 from sensi.network.network import Network
@@ -203,20 +204,6 @@ def _selected_ids(network: Network, kind: str, selector: Any) -> list[Any]:
         if kind in _ENDS:
             return list(map(network._places.label, select_places(network, selector)))
         return getattr(network, kind).index[_SELECT[kind](network, selector)].tolist()
-
-
-def texts(value: Any, key: Key = ()) -> Iterator[tuple[Key, str]]:
-    """Every text value inside `value`, with its key."""
-    if isinstance(value, str):
-        yield key, value
-    elif isinstance(value, Mapping | list):
-        for part, item in value.items() if isinstance(value, Mapping) else enumerate(value):
-            yield from texts(item, (*key, part))
-
-
-def references(value: Any) -> Iterator[tuple[Key, str]]:
-    """Every `$name` inside `value`, with its key."""
-    return ((key, text[1:]) for key, text in texts(value) if text.startswith("$"))
 
 
 def with_verbatim_labels(value: Any, factors: Collection[str], network: Network) -> Any:

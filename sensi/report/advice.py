@@ -19,11 +19,15 @@ def advice_subject(result: Result, measure: str | None, schemes: bool) -> str:
     return f"the difference in {subject_of(result, output)} between “{best}” and “{second}”"
 
 
+def may_change_the_choice(result: Result) -> bool:
+    """Whether the best scheme is not the same in every future."""
+    answers = result._answers
+    return bool((answers.information_at(answers.criterion, answers.two_best(answers.criterion)[2])["value"] > 0).any())
+
+
 def advice_findings(result: Result, detectors: pd.DataFrame, subject: str) -> list[str]:
     """On the first detector for the choice of scheme, if it would tell anything that might change that choice."""
-    answers = result._answers
-    worth = answers.information_at(answers.criterion, answers.two_best(answers.criterion)[2])["value"]
-    if checks_against(result, "leads") or not (worth > 0).any():
+    if checks_against(result, "leads") or not may_change_the_choice(result):
         return []
     road, quantity, reduction = detectors.iloc[0]
     text = f"Measuring the {quantity} on {road_name(result, road)} would narrow {subject} by {100 * reduction:.0f} %."

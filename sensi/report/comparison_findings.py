@@ -80,7 +80,8 @@ def _share_of_the_base(result: Result, output: str, option: int, moment: int) ->
     size, change = abs(futures.typical(output)[moment]), abs(futures.typical(output, option)[moment])
     if answers.sense(output) and size and change > unit.least and not row.low < 0 < row.high:
         low, high = (unit.number(end, 3) for end in sorted([abs(row.low), abs(row.high)]))
-        mean = f" The mean is known to lie between {low} and {f'{high} {unit.unit}'.strip()}."
+        sure = f"{100 * futures.analysis.confidence:g} % confidence"
+        mean = f" The mean lies between {low} and {f'{high} {unit.unit}'.strip()}, with {sure}."
         whole = f"{subject_of(result, output)} {when_of(result, output, moment)}"
         yield f"That is {percent(change / size)} of {whole}.{mean * (low != high and futures.are_drawn)}"
 
@@ -120,10 +121,10 @@ def _best_of_all(result: Result, output: str, moment: int) -> Iterator[str]:
     if futures.are_drawn and lead <= 0:
         yield (
             f"Of all {len(values)} schemes, “{first}” and “{other}” do best, and these runs can't tell which is better "
-            f"on average. No other beats “{first}” in {share} of the futures."
+            f"on average. “{first}” is best or tied in {share} of the futures."
         )
         return
-    how_often = f" on average, and no other beats it in {share} of the {cases}" * (len(futures.runs) > 1)
+    how_often = f" on average, and is best or tied in {share} of the {cases}" * (len(futures.runs) > 1)
     yield f"Of all {len(values)} schemes, “{first}” does best{how_often}."
 
 

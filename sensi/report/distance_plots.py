@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from sensi.arrays import Ints
 from sensi.errors import InputError, did_you_mean
 from sensi.inputs.clock import parse_moment
-from sensi.models.factors import texts
+from sensi.inputs.references import texts
 from sensi.report.figures import COLOURS, frame, label, legend, line_style, shortened
 from sensi.report.units import shown_distances, time_place, units_of
 from sensi.study.output_units import unit_of_factor

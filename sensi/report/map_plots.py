@@ -41,7 +41,7 @@ def network(roads: Network, *, ax: Axes | None = None) -> Figure:
     """
     canvas, scale = Canvas(roads, ax), 3600 if roads.physical else 1
     capacity = scale * roads.roads["capacity"].to_numpy()
-    canvas.colour(canvas.lines, capacity, "capacity" + " (veh/h)" * roads.physical, float(np.quantile(capacity, 0.9)))
+    canvas.colour(canvas.lines, capacity, "capacity" + " (veh/h)" * roads.physical, float(np.quantile(capacity, 0.95)))
     if roads.boundary.any():
         dots = canvas.dots(roads.boundary, 8, color=COLOURS[0], lw=0)
         legend(canvas.ax, [dots], ["entries and exits"])

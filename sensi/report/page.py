@@ -15,7 +15,7 @@ from sensi.errors import InputError
 from sensi.inputs.tables import csv_bytes
 from sensi.inputs.urls import redact
 from sensi.report import pictures, plot
-from sensi.report.advice import advice_findings, advice_subject, advice_table
+from sensi.report.advice import advice_findings, advice_subject, advice_table, may_change_the_choice
 from sensi.report.export import summary_tables
 from sensi.report.findings import answer_findings, findings, sensitivity_findings
 from sensi.report.index_plots import rows_like
@@ -120,7 +120,8 @@ def _advice(result: Result) -> dict[str, Any] | None:
         subject, table = advice_subject(result, None, schemes), advice_table(result, detectors)
         said = advice_findings(result, detectors, subject) if schemes else []
         picture = pictures.picture("On the map", "", plot.advice(result, detectors))
-        return {"subject": subject, "findings": said, "rows": _cells(table), "picture": picture}
+        is_settled = schemes and not may_change_the_choice(result)
+        return {"subject": subject, "findings": said, "settled": is_settled, "rows": _cells(table), "picture": picture}
     return None
 
 

@@ -164,7 +164,9 @@ class Store:
 
     def read_record(self) -> Record:
         if self.read_file("zarr.json") is None or (record := self.find_record()) is None:
-            raise InputError(f"there is no Sensi store at {self.url}. Make one with: sensi run SPEC --out STORE")
+            is_a_spec = self.url.endswith((".yaml", ".yml"))
+            hint = " That looks like a spec; its store's name ends in .zarr." * is_a_spec
+            raise InputError(f"there is no Sensi store at {self.url}.{hint} Make one with: sensi run SPEC --out STORE")
         return record
 
     def write_record(self, record: Record) -> None:

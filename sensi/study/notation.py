@@ -6,8 +6,9 @@ from typing import Any
 
 from sensi.errors import InputError, Key, under
 from sensi.inputs.clock import NEEDS_START, Start, parse_moment
+from sensi.inputs.references import references
 from sensi.inputs.yamlfile import Written
-from sensi.models.factors import is_selector, references, standing_for_ids, with_values
+from sensi.models.factors import is_selector, standing_for_ids, with_values
 from sensi.network.network import Network
 from sensi.network.select import is_label
 from sensi.study.spec import key_parts

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from sensi.errors import InputError, StudyError, did_you_mean, some_of, under
+from sensi.inputs.references import references
 from sensi.inputs.schema import parse
 from sensi.inputs.urls import is_local
 from sensi.models.base import Doubt
-from sensi.models.factors import references
 from sensi.network.network import Network
 from sensi.sensitivity.designs.base import Factors, Sample
 from sensi.sensitivity.designs.fitted import Posterior, fitted_factors

@@ -112,6 +112,14 @@ class Prepared:
         return replace(self, design=design, sample=sample_of(design, self.factors, self.folder, self.schemes))
 
 
+def _bare_step(times: Any, network: Network) -> list[str]:
+    """Beside a stop such as "09:00", a step of 6 was more likely meant in minutes."""
+    if not (network.physical and isinstance(times, Mapping) and isinstance(times["stop"], str)):
+        return []
+    text = f"The step of the output times has no unit, so it is read as {times['step']} seconds."
+    return [text] * (not isinstance(times["step"], str))
+
+
 def prepare(data: Mapping[str, Any], folder: Path) -> Prepared:
     spec = parse(Spec, data)
     model_spec = {"type": "python", "function": spec.model} if callable(spec.model) else spec.model
@@ -209,6 +217,7 @@ def prepare(data: Mapping[str, Any], folder: Path) -> Prepared:
         kept_runs=spec.store.kept_runs and max(spec.store.kept_runs, scheme_count(schemes)),
         notes=(
             *model.notes,
+            *_bare_step(written["times"], network),
             *threshold_notes(spec.measures or {}, measures, network),
             *sample.notes,
             *(observed.notes if observed else ()),

@@ -10,8 +10,8 @@ import pandas as pd
 from sensi.arrays import Floats, Ints
 from sensi.errors import InputError, StudyError, did_you_mean
 from sensi.inputs.clock import Period
+from sensi.inputs.references import references
 from sensi.inputs.schema import parse_typed
-from sensi.models.factors import references
 from sensi.network.network import Network
 from sensi.network.record import from_record
 from sensi.sensitivity.analysis import LEADING_STATISTIC, Estimate

@@ -12,6 +12,7 @@ from sensi.wording import counted, decimals_for, interval
 _SHOWN_FACTORS = 15
 _SHOWN_TIMES = 6
 _SHOWN_FITS = 5
+_FOR_ONE_NUMBER = ("sobol", "morris", "fast", "rbd_fast", "delta", "pawn")
 _NOTED = (
     "Resolution",
     "Traffic",
@@ -85,7 +86,16 @@ def method_table(result: Stored, method: str) -> tuple[str, pd.DataFrame]:
         table["change at the end"] = [changes.get(factor, "") for factor in table["factor"]]
     intervals = "ranges" if is_range else f"{100 * result.record['analysis']['confidence']:g} % intervals"
     shown = f"; the first {_SHOWN_FACTORS} of {len(ranked)}" if len(ranked) > _SHOWN_FACTORS else ""
-    return f"Method '{method}' over the whole period, with {intervals}{shown}", table
+    return f"Method '{method}' over the whole period, with {intervals}{shown}{_reading(result, method)}", table
+
+
+def _reading(result: Stored, method: str) -> str:
+    """What a method's name doesn't say of its numbers."""
+    name, _, target = method.partition(":")
+    is_of_a_distance = name in _FOR_ONE_NUMBER and target not in result.outputs
+    floor = result.diagnostics.query("method == @method and name == 'noise_floor' and time != time")["value"].dropna()
+    text = "; it is of each run's distance from the nominal one" * is_of_a_distance
+    return text + (f"; an input with no effect scores about {floor.iloc[0]:.2f}" if len(floor) else "")
 
 
 def _final_changes(result: Stored, output: str) -> dict[str, str]:

@@ -32,3 +32,9 @@ def test_a_second_demo_shares_the_town_but_overwrites_no_edit(cli, tmp_path):
 def test_the_demo_takes_no_network(cli, tmp_path, more):
     assert cli("init", "--demo", *more)[0] == 2
     assert [path.name for path in tmp_path.iterdir()] == ["small.yaml"]
+
+
+def test_a_step_with_no_unit_beside_clock_times_gets_a_note(cli):
+    cli("init", "--demo")
+    said = [cli("check", "study.yaml", "--set", f"times.step={step}")[1] for step in ("60", "1 min")]
+    assert ["read as 60 seconds" in one for one in said] == [True, False]

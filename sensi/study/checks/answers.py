@@ -51,6 +51,7 @@ def _journeys(result: Stored) -> Iterator[Check]:
         yield Check("Unfinished journeys", True, "Every journey ends within the run.")
         return
     texts.append("Such a journey has no value, and its time of departure no index.")
+    texts += ["That is to be expected so near the end."] * (not has_failed)
     texts += ["Add later output times, or see whether a road on its way is closed or jammed."] * has_failed
     yield Check("Unfinished journeys", not has_failed, " ".join(texts), EVERY_VERDICT if leads else FIXING)
 

@@ -32,8 +32,8 @@ def numerical_checks(result: Stored) -> Iterator[Check]:
         yield Check(
             "Negative type",
             bool(shares.max() <= _NEGATIVE_TYPE_LIMIT),
-            f"The indices are true shares if the distances are of “negative type”. Among the first runs, at most "
-            f"{100 * shares.max():.2f} % of their spectrum is not; "
+            "The indices are true shares only if the distances are of “negative type”, as those in a plane are. Among "
+            f"the first runs, they depart from that by at most {100 * shares.max():.2f} %; "
             f"up to {100 * _NEGATIVE_TYPE_LIMIT:.0f} % is harmless.",
         )
     yield from _repeatability(result)

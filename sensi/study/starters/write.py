@@ -30,6 +30,7 @@ def write_starter(out: Path, network_file: Path | None, options: Mapping[str, An
     if demo:
         _write_town(out.with_name("marlbeck"))
         text = _ready("marlbeck.yaml")
+        remarks.append(f"The town's roads, junctions and trips are in {out.with_name('marlbeck')}.")
     elif network_file is None:
         text = _ready("quickstart.yaml")
         remarks.append("This is a small grid with no units. For a town with trips, signals and schemes, add --demo.")

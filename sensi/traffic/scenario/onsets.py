@@ -1,8 +1,9 @@
 """From when each factor can act. Until then, runs that differ only in that factor are the same."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
+from sensi.inputs.references import references
 from sensi.traffic.scenario.events import Event
 from sensi.traffic.scenario.values import Ranges
 
@@ -19,13 +20,5 @@ def onsets(spec: Mapping[str, Any], ranges: Ranges, events: Iterable[Event]) -> 
         for name in event.scope.levels:
             earliest[name] = min(event.start.low, earliest.get(name, event.start.low))
     elsewhere = [rules for key, rules in spec.items() if key not in _EVENTS]
-    early = set(_factors_in([elsewhere, *map(list, ranges.values())]))
+    early = {name for _, name in references([elsewhere, *map(list, ranges.values())])}
     return {name: time for name, time in earliest.items() if name not in early}
-
-
-def _factors_in(data: Any) -> Iterator[str]:
-    if isinstance(data, Mapping | list | tuple):
-        for item in data.values() if isinstance(data, Mapping) else data:
-            yield from _factors_in(item)
-    elif isinstance(data, str) and data.startswith("$"):
-        yield data[1:]
