@@ -47,9 +47,9 @@ def with_landmarks(network):
         return network.junctions.loc[[*own["tail"], own["head"].iloc[-1]], ["x", "y"]].to_numpy()
 
     ax.fill(*np.vstack([points("Castle Quay"), points("Mill Quay")[::-1]]).T, color="#bfe0f5", zorder=0)
-    for name, height in {"New Bridge": 3000, "Old Bridge": 2050, "Station Bridge": 600}.items():
+    for name, height in {"New Bridge": 3000, "Old Bridge": 2250, "Station Bridge": 600}.items():
         pointer = {"arrowstyle": "-", "color": "#0072b2"}
-        ax.annotate(name, points(name).mean(axis=0), (3800, height), fontsize=9, arrowprops=pointer)
+        ax.annotate(name, points(name).mean(axis=0), (3950, height), fontsize=9, arrowprops=pointer)
     return ax.figure
 
 
