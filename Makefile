@@ -64,7 +64,7 @@ $(VENV)/.docs: pyproject.toml constraints.txt | $(BIN)/python
 	touch $@ $(VENV)/.base
 
 $(VENV)/.full: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) ".[test,lint]"
+	$(INSTALL) ".[test,lint,docs]"
 	touch $@ $(VENV)/.base $(VENV)/.docs
 
 $(VENV)/.bench: $(VENV)/.full

@@ -3,6 +3,7 @@
 import html
 import re
 import shutil
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -10,7 +11,7 @@ import pytest
 import sensi
 from sensi.inputs.yamlfile import parse_yaml
 from tests.manual import PAGES, commands, steps
-from tests.needs import ROOT
+from tests.needs import ROOT, missing
 
 TUTORIAL = ROOT / "docs/tutorial.md"
 WITH_EXAMPLES = [page for page in PAGES if {step.kind for step in steps(page)} & {"sh", "python", "yaml"}]
@@ -32,7 +33,8 @@ def follow(page, cli):
             done = [cli(*arguments) for arguments in commands(step)]
             assert [status for status, _, _ in done] == [0] * len(done), done
             printed = "".join(output for _, output, _ in done)
-            assert "Failed check" not in printed or page.parent.name != "guides"
+            for name in re.findall(r"Failed check, (.*?):", printed) if page.parent.name == "guides" else ():
+                assert f'It fails the check "{name.capitalize()}"' in page.read_text()
         elif step.kind == "yaml" and re.search(r"^network:", step.text, re.MULTILINE):
             assert sensi.Study.from_dict(parse_yaml(step.text, page.name).data).check().runs > 1
         yield step, printed
@@ -61,6 +63,7 @@ def test_the_tutorial_works_in_an_empty_folder_and_shows_what_it_says(cli):
 
 @pytest.mark.slow
 def test_the_notebook_runs_and_ends_as_the_tutorial_does(tmp_path):
+    find_spec("nbclient") or missing("needs the extra docs")
     import nbclient
     import nbformat
 

@@ -55,7 +55,7 @@ def test_by_default_that_is_within_a_minute_and_no_forecast_is_shown_meanwhile(s
     assert "no task has ended for" in errors.partition("The worker")[0].splitlines()[-1]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(("hold", "limit"), [(16, "10s"), pytest.param(100, "40s", marks=pytest.mark.long)])
 def test_a_model_that_holds_pythons_lock_is_not_taken_for_a_silent_worker(slow_study, run, tmp_path, hold, limit):
     expected = run(slow_study, "undisturbed.zarr")

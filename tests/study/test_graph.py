@@ -140,7 +140,7 @@ def test_fields_that_are_not_kept_are_never_written(run, written, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kept", ["all", "none", 6])
+@pytest.mark.parametrize("kept", [6, *(pytest.param(kept, marks=pytest.mark.long) for kept in ("all", "none"))])
 @pytest.mark.parametrize("design", [LATIN, {"type": "sobol", "samples": 32}], ids=["all pairs", "sobol"])
 def test_little_memory_changes_no_result(run, request, design, kept):
     spec = grid(design=design, store={"fields": kept})
@@ -191,7 +191,7 @@ def maps_by_hand(result):
     return vehicles[0], np.concatenate([a, b]).std(axis=0, ddof=1), effects
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("kept", ["all", "none", 20])
 def test_maps_rest_on_all_runs_whatever_is_kept(run, little_memory, kept):
     nominal, spread, effects = maps_by_hand(run(grid(design__samples=32), "whole.zarr"))

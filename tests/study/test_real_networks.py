@@ -30,7 +30,7 @@ SLOW = {"Chicago-Sketch", "Barcelona", "Lima", "Cambridge_Multimodal", "Piedmont
 TRAFFIC = {"Unserved demand", "Gridlock", "Still filling", "Cut-off trips", "Delay", "Trips with no way"}
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     "name", [pytest.param(name, marks=[pytest.mark.long] * (name in SLOW)) for name in NETWORKS if name not in LARGEST]
 )
