@@ -88,6 +88,7 @@ def test_failed_runs_exit_1_until_they_are_dropped(cli, tmp_path):
     assert "Dropped" in output
 
 
+@pytest.mark.slow
 def test_network_describes_draws_and_exports(cli, tmp_path):
     status, output, _ = cli("network", ROOT / "studies/town/roads.csv", "--draw", "town.png", "--gmns", "gmns")
     assert status == 0

@@ -41,6 +41,7 @@ def test_in_the_town_an_event_matters_only_once_it_has_begun(run):
     assert result.fit["breakdown_duration"].head(10).median() == pytest.approx(1200, rel=0.2)
 
 
+@pytest.mark.slow
 def test_the_towns_closures_are_ranked_by_the_hours_that_they_add(run):
     result = run(ready("town/closures"))
     assert [check.name for check in result._checks if check.failed] == ["Invented demand"]
@@ -75,7 +76,7 @@ def test_a_citys_closures_that_cut_trips_off_are_those_with_no_way_round(run):
     assert [check.name for check in result._checks if check.failed] == ["Cut-off trips"]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(("name", "leader"), [("function", "speed"), ("command", "growth"), ("fields", "speed")])
 def test_the_examples_of_own_models(run, name, leader):
     assert run(ready(f"own_model/{name}")).ranking()["factor"][0] == leader

@@ -5,7 +5,7 @@ import pytest
 from tests.calibration.trials import I405_DAYS, anaheim_advice, geh, i405_day, town_coverage, wildau
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     "day", [day if day == "2019-04-12" else pytest.param(day, marks=pytest.mark.long) for day in I405_DAYS]
 )

@@ -332,6 +332,7 @@ def test_a_job_is_kept_with_some_of_its_workers_and_replaced_with_none(site):
     assert (site.calls("scancel"), len(site.names())) == ([["1"]], 2)
 
 
+@pytest.mark.slow
 def test_jobs_that_fail_to_start_beside_a_working_one_are_told_and_tried_slowly(site):
     site = site(jobs=2)
     site.set("squeue", 'for last; do :; done; echo "${last#--jobs=} FAILED NonZeroExitCode"')
@@ -375,6 +376,7 @@ def test_grid_engine_jobs_with_more_workers_than_slots_are_told(site):
     assert not site("sge", cores=4, directives=["-pe shm 4"]).jobs.news()
 
 
+@pytest.mark.slow
 def test_commands_that_hang_hold_up_neither_the_study_nor_its_end(site, monkeypatch, capsys):
     site = site()
     monkeypatch.setattr(queues, "COMMAND_SECONDS", 3600)

@@ -76,6 +76,7 @@ def failure_of_a_launch(wait=600):
     return str(caught.value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("refusal", REFUSALS)
 def test_a_refused_port_forward_ends_the_launch_at_once(kubectl, refusal):
     kubectl.set("port-forward.error", refusal)
@@ -95,6 +96,7 @@ def test_a_scheduler_that_never_starts_is_explained(kubectl, monkeypatch, caplog
     kubectl.assert_all_is_gone()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("created", "left"), [(None, "daskcluster,secret"), ("secret/x", "secret"), ("", None)])
 def test_a_failed_deletion_gives_the_command_for_what_was_made(kubectl, caplog, created, left):
     kubectl.set("port-forward.error", REFUSALS[0])

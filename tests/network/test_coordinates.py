@@ -119,6 +119,7 @@ def test_places_all_over_britain_follow_helmert(road):
         assert metres(road("4277", place).junctions.loc["a"].tolist(), helmert(*place, OSGB36)) < 0.02
 
 
+@pytest.mark.slow
 def test_gmns_is_in_the_system_that_it_names(road, tmp_path):
     write_gmns(road("27700", CAISTER), tmp_path / "gmns")
     assert metres(sensi.read_network(tmp_path / "gmns").junctions.loc["a"].tolist(), PLACES[0][2]) < 0.1

@@ -134,6 +134,7 @@ def test_a_grid_is_found_however_its_lines_are_drawn(write, seed):
         )
 
 
+@pytest.mark.slow
 def test_what_only_looks_joined_is_said_not_to_be(write):
     main, crossing = [(0, 0), (600, 0), (1000, 0)], [(600, -300), (600, 0), (600, 300)]
     path = write("a.gpkg", [main, [(300, 0), (300, 400)], [(1002, 0), (1500, 0)], crossing], dir=0)
@@ -292,6 +293,7 @@ def test_a_shapefiles_text(write, encoding, has_cpg):
     assert set(sensi.read_network(path).roads["name"]) == {name}
 
 
+@pytest.mark.slow
 def test_a_shapefile_by_any_of_its_names_or_zipped(write, tmp_path):
     write("links.shp", from_node_=[1, 2], to_node_id=[2, 3])
     write("nodes.shp", [(0, 0), (1000, 0), (1400, 300)], node_id=[1, 2, 3], is_centroi=[1, 0, 1])
@@ -319,6 +321,7 @@ def test_a_file_that_is_cut_short_is_refused(write, tmp_path, name):
         sensi.read_network(path)
 
 
+@pytest.mark.slow
 def test_layers_and_zones(write):
     # Zone 7 has two connectors, which would be a short cut.
     shapes = [*CHAIN, [(0, 0), (500, 200)], [(500, 200), (1400, 300)]]
@@ -336,6 +339,7 @@ def test_layers_and_zones(write):
         sensi.read_network(path, layer="futur")
 
 
+@pytest.mark.slow
 def test_nodes_are_used_only_if_they_are_those_of_the_roads(write):
     path, points = write("links.shp", A=[1, 2], B=[2, 3]), [(0, 0), (1000, 0), (1400, 300)]
     write("nodes.shp", points, ID=[3, 2, 1], N=[1, 2, 3], centroid=[1, 0, 0])
@@ -484,6 +488,7 @@ def test_a_network_with_no_place_is_not_put_on_the_globe(tmp_path):
         assert database.execute('SELECT "effect:a", "effect:A_", fid_ FROM roads').fetchone() == (1, None, 2.5)
 
 
+@pytest.mark.slow
 def test_the_command_exports_the_cleaned_network(write, cli, tmp_path):
     network = sensi.read_network(write("a.shp", dir=0, cap_ab=900, cap_ba=[700, 800], speed_mph=30))
     assert cli("network", "a.shp", "--gpkg", "b.gpkg")[0] == 0

@@ -146,6 +146,7 @@ def test_the_dtd_is_not_read(write, tmp_path):
     assert len(sensi.read_network(write(text)).roads) == len(LINKS)
 
 
+@pytest.mark.slow
 def test_a_trip_runs_from_the_end_of_its_first_link_to_the_end_of_its_last(write, run):
     turning_back = plan('link="ab" end_time="07:00:00"', "car", 'link="ba"')
     path = write(plans=population(COMMUTE, turning_back))

@@ -32,6 +32,7 @@ def read(path, **options):
     return trips, " ".join(note.text for note in network.notes)
 
 
+@pytest.mark.slow
 def test_rows_are_origins_and_a_mapping_names_them(write):
     expected = {(9, 2): 360, (9, 5): 720, (2, 5): 36, (5, 9): 1800}
     for ids in ([9, 2, 5], [9.0, 2.0, 5.0], [b"9", b"2", b"5"]):
@@ -60,6 +61,7 @@ def test_classes_of_vehicle_are_added_and_anything_else_is_chosen(write):
         read(path, matrix="nite")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 def test_a_skim_is_not_taken_for_trips(write, seed):
     random = np.random.default_rng(seed)

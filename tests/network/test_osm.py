@@ -364,6 +364,7 @@ def test_restrictions(load, tags, targets, note):
     assert note in notes(network)
 
 
+@pytest.mark.slow
 def test_restrictions_with_several_members_or_on_one_road(load):
     network = load(CROSS, ARMS, restrictions=[([10, 11], 2, [12], "restriction=no_entry")])
     assert {source for source, target in turns(network) if target == "12#0"} == {"13#0:reverse"}

@@ -156,6 +156,7 @@ def test_an_undirected_graph_that_lost_its_directions_says_so():
     assert "direction may be wrong" in notes(read((1, 2, {"oneway": True}), kind=nx.Graph))
 
 
+@pytest.mark.slow
 def test_tags_by_direction_and_mode():
     sided = {"lanes:forward": "3", "lanes:backward": "2", "lanes:psv:backward": "1", "maxspeed:backward": "36"}
     network = read(*two_way(1, 2, **sided))

@@ -116,6 +116,7 @@ GMNS = {
 }
 
 
+@pytest.mark.slow
 def test_gmns_with_a_wrong_unit_blanks_and_a_two_way_link(load):
     network = load(GMNS)
     assert network.roads.index.tolist() == ["a", "b", "c", "b:reverse"]

@@ -22,6 +22,7 @@ def assert_steady(network):
     np.testing.assert_allclose(roads["demand"] + np.bincount(network.turn_to, turning, len(roads)), volume, atol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NETWORKS)
 def test_it_loads_with_its_length_and_a_step_of_half_a_second(name):
     network, kilometres = read(name), NETWORKS[name][2]

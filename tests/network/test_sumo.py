@@ -149,6 +149,7 @@ def test_the_share_and_its_note(load, turns, expected, note):
     assert note in said(network)
 
 
+@pytest.mark.slow
 def test_each_turn_on_the_way_is_counted(load):
     assert share(load(counts(in_ahead_far=20, side_ahead_far=10, in_ahead_up=10)), "ahead", "far") == 0.75
     assert share(load(counts(in_ahead_far=30, ahead_far_end=20, ahead_up=10)), "ahead", "far") == 0.75

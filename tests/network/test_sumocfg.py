@@ -184,6 +184,7 @@ def test_a_way_that_is_closed_further_on_is_left_in_time(write):
     assert found == pytest.approx(dict.fromkeys(DIRECT.split(), 60), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_only_buses_take_a_busway(write):
     routes = '<vType id="bus" vClass="bus"/>' + flow("a", DIRECT, "number='5'", more="type='bus'")
     config = write(routes + '<flow id="b" begin="0" end="600" number="50" from="wa" to="be"/>', net="busway")
@@ -294,6 +295,7 @@ def test_a_signal_passes_what_it_does_in_sumo(write, vehicle):
     assert own == pytest.approx(peer, rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("net", "minor", "accel"),
     [("priority", "nc cs", 2.6), ("priority", "nc cs", 1), ("priority", "bc cs", 2.6), ("signal", "bc cs", 2.6)],
@@ -354,6 +356,7 @@ def test_drivers_and_options_that_the_model_lacks_are_listed(write):
     assert left_out == ("the option max-depart-delay", "the car-following model IDM", "startupDelay")
 
 
+@pytest.mark.slow
 def test_what_is_not_modelled_is_listed_and_fails_a_check(write, run):
     more = '<busStop id="s" lane="ac_0"/><variableSpeedSign id="v" lanes="cb_0"/>' + two_stages(kind="actuated")
     routes = '<trip id="a" depart="0" from="wa" to="be"><stop busStop="s" duration="9"/></trip>'
@@ -384,6 +387,7 @@ def test_a_store_keeps_the_whole_scenario(write):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [

@@ -182,6 +182,7 @@ def test_an_osmnx_table_has_each_street_once(load, tmp_path):
     assert "these columns are not used: width." in said(network)
 
 
+@pytest.mark.slow
 def test_a_starter_leaves_out_car_parks(cli):
     file = FILES / "osm-parking-aisles/map.osm"
     assert "102#0" in sensi.read_network(file).roads.index

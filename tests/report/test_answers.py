@@ -84,6 +84,7 @@ def test_a_fan_chart_shows_the_quantiles_in_the_engineers_unit(bypass):
         assert_allclose(line.get_ydata(), 3600 * bypass.outputs["bridge"][bypass.draws + place].median("run"))
 
 
+@pytest.mark.slow
 def test_each_schemes_space_time_diagram_follows_its_own_way(bypass):
     ways = [
         [
@@ -125,6 +126,7 @@ def test_a_few_extreme_roads_leave_the_others_visible():
     assert top_of(values[-50:]) == 500
 
 
+@pytest.mark.slow
 def test_scenarios_say_which_way_they_move_an_output(run, tmp_path):
     design = {"type": "scenarios", "scenarios": {"loose": {"sigma": 0.2}, "dense": {"sigma": 0.4}}}
     result = run(grid(design=design, analysis={"methods": ["scenarios:delay"]}))

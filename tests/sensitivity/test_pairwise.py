@@ -41,6 +41,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_analytic_cases(case):
     factors, model, power, first, total = CASES[case]
@@ -53,7 +54,7 @@ def test_analytic_cases(case):
     assert result.convergence["samples"].unique().tolist() == [512, 1024, 2048, 4096]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("case", ["normals", *(pytest.param(c, marks=pytest.mark.long) for c in list(CASES)[1:])])
 def test_intervals_cover_the_truth(case):
     factors, model, power, first, total = CASES[case]

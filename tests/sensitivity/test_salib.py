@@ -84,7 +84,7 @@ def test_delta(compare, samples, classes):
     assert_same(ours, {"delta": [delta.calc_delta(y, grid, own, edges) for own in x.T]}, "delta")
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("method", "kind", "truths"),
     [

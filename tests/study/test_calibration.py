@@ -113,7 +113,7 @@ def test_a_misfit_is_not_excused_by_an_estimated_error(spec, run):
     assert "of the mean reading" in failed_checks(result)["Fit"]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_finished_calibration_is_not_run_again_and_takes_no_other_measurements(spec, run, client, tmp_path):
     first = run(spec())
     before = snapshot(tmp_path / "study.zarr/record")
@@ -132,7 +132,7 @@ def test_a_finished_calibration_is_not_run_again_and_takes_no_other_measurements
     pd.testing.assert_frame_equal(run(spec()).posterior, first.posterior)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("at", [40, *(pytest.param(at, marks=pytest.mark.long) for at in (3, 20, 60, 80, 100, 120))])
 def test_a_killed_calibration_resumes_to_the_same_result(slow_study, tmp_path, run, cli, at):
     spec = json.loads((tmp_path / "study.yaml").read_text())
@@ -201,7 +201,7 @@ SCHEMES = {"model": {"type": "python", "function": with_a_scheme, "outputs": ["c
 SCHEME = {"type": "choice", "values": [0, 1], "nominal": 0}
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_posterior_carries_its_correlations_into_a_comparison(spec, run):
     fitted = run(spec(), "fitted.zarr")
     design, factors = {"type": "posterior", "store": "fitted.zarr"}, {"scheme": SCHEME, "weather": UNIT}
@@ -215,7 +215,7 @@ def test_a_posterior_carries_its_correlations_into_a_comparison(spec, run):
     assert_allclose(together.posterior, fitted.posterior)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_posterior_may_be_taken_in_part_but_not_into_another_store(spec, run):
     fitted, design = (
         run(spec(), "fitted.zarr"),
@@ -257,7 +257,7 @@ def moving_packet(x, network, times):
     return {"density": [packet(network, 30 + x["x1"] + 2 * x["x2"])], "flow": [[10 + x["x2"]]], "far": x["x1"]}
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("design", [{"type": "sobol", "samples": 1024}, {"type": "latin", "samples": 400}])
 def test_the_advice_for_one_packet_is_that_of_the_closed_form(run, design):
     model, is_large = {"type": "python", "function": moving_packet, "outputs": ["far"]}, design["samples"] > 1000
@@ -285,6 +285,7 @@ def test_the_command_advises_on_the_map_and_passes_over_what_was_fitted(spec, ru
     assert "expected 1 to 50 detectors" in cli("advise", "study.zarr", "--count", "0")[2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "message"),
     [

@@ -64,7 +64,7 @@ def chance_check(result):
     return result.checks.set_index("name").loc["Chance"]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_noisy_sum_has_its_known_shares_and_an_unread_factor_none(run, tmp_path):
     result = run(spec_of(noisy, sobol(1024), analysis={"methods": ["wasserstein", "sobol:y"]}))
     sizes = np.array([1, 2, 0, 2]) / 3  # standard deviations, over that of the sum
@@ -79,7 +79,7 @@ def test_a_noisy_sum_has_its_known_shares_and_an_unread_factor_none(run, tmp_pat
     assert ". “idle” can be fixed" in said
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_an_input_that_only_shifts_the_random_numbers_is_not_blamed(run):
     analysis = {"methods": ["sobol:y", "wasserstein"], "power": 2}
     result = run(spec_of(reshuffled, sobol(1024), analysis=analysis, store={"fields": "none"}))
@@ -101,7 +101,7 @@ def test_chance_is_never_fixed_and_makes_no_input_seem_harmless(run):
     assert any(text.startswith("“idle” can be fixed") for text in findings(loud))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_growing_study_keeps_its_seeds_and_the_inputs_are_those_of_a_plain_model(run, client):
     design = sobol(8, second_order=True)
     run(spec_of(noisy, design))
@@ -213,7 +213,7 @@ def by_plan(x, seed):
     return normal(seed, x["plan"] == "new") + 0.1 * (x["plan"] == "new")
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_with_no_factors_the_seeds_are_the_sample(run, tmp_path):
     keys = {"factors": {"plan": PLANS}, "compare": {"factor": "plan", "by": "y"}}
     result = run(spec_of(by_plan, None, **keys))
@@ -252,7 +252,7 @@ def test_no_detector_is_advised_for_reading_chance(run):
     assert advice["reduction"][1] < 0.3  # the variance falls from 2.54 to 1.58 at best
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_calibration_counts_chance_among_the_errors(run, tmp_path):
     def model(x, network, times, seed):
         return {"density": [[0.1 + 0.01 * x["a"], 0.1]], "flow": [[0.5 + 0.01 * (x["a"] + normal(seed))]]}

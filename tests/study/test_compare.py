@@ -114,7 +114,7 @@ def test_a_lead_within_the_sampling_error_names_no_best_scheme(run, lead, said):
     assert said in " ".join(findings(result))  # the standard error is 1 / 8
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_every_row_runs_under_each_scheme_and_the_indices_are_those_of_the_base(run):
     spec = grid(
         model__closures={"roads": [3], "active": "$shut"},
@@ -259,6 +259,7 @@ def test_a_scheme_whose_journeys_stop_ending_does_not_win(run):
     assert "can't be compared" in repr(result).partition("The measures")[0]
 
 
+@pytest.mark.slow
 def test_traffic_that_is_only_put_off_to_the_end_is_no_saving(run):
     late = {"profile": [[0, 0], ["59 min", 10]], "active": "$works"}
     model = {

@@ -172,6 +172,7 @@ def test_a_random_output_or_command_is_noticed_and_a_repeatable_model_passes(run
     assert "its density differed" in failed_checks(run(spec | {"model": command}, "command.zarr"))["Randomness"]
 
 
+@pytest.mark.slow
 def test_vehicles_trapped_beside_a_detour_fail_a_check_that_the_terminal_and_the_page_show(cli, tmp_path):
     status, output, _ = cli("run", CASES / "detour/study.yaml")
     result = sensi.open_result(tmp_path / "study.zarr")
@@ -206,7 +207,7 @@ def test_convergence_is_judged_for_every_method(run):
     assert "the indices of 'sobol:cost' moved" in failed_checks(result)["Convergence"]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_one_flag_checks_the_resolution(cli, run, tmp_path):
     quickstart = ROOT / "studies/quickstart.yaml"
     status, output, _ = cli("run", quickstart, "--set", "design.samples=64", "--check-resolution", "--no-report")

@@ -36,6 +36,7 @@ def steady(flows):
     return pd.DataFrame(rows, columns=["detector", "position (km)", "time", "lanes", "flow (veh/h)", "speed (km/h)"])
 
 
+@pytest.mark.slow
 def test_the_inferred_ramps_give_each_station_its_flow(built):
     study, _ = built(steady([3000, 3900, 3120, 3120]))
     roads = study.network.roads
@@ -87,7 +88,7 @@ def test_the_station_beyond_a_bottleneck_reads_past_it(built):
     assert_allclose(3.6 * readings[study.measurements.table.eval("detector == 'D8' and quantity == 1")], 108, atol=3)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_posterior_warns_on_a_corridor_whose_sections_are_others(built, run, tmp_path):
     built(EXAMPLE)
     built(EXAMPLE[EXAMPLE["detector"] != "D3"], "other")
@@ -134,7 +135,7 @@ def test_what_is_no_corridor_is_refused_and_nothing_is_written(built, tmp_path, 
     assert [path.name for path in tmp_path.iterdir()] == ["day.csv"]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_example_goes_from_its_table_to_a_report(cli, tmp_path):
     assert "Dead, with nothing but zeros or blanks: D2" in cli("init", ROOT / "studies/corridor/detectors.csv")[1]
     assert cli("run", "study.yaml", "--set", "design.samples=128", "--set", "design.rounds=8")[0] == 0

@@ -7,6 +7,7 @@ import sensi
 from tests.study.specs import snapshot
 
 
+@pytest.mark.slow
 def test_the_town_is_one_network_that_only_its_bridges_join(cli, tmp_path):
     assert cli("init", "--demo", "--out", "a b/town.yaml")[0] == 0
     roads = sensi.read_network(tmp_path / "a b/marlbeck/roads.csv").roads

@@ -61,6 +61,7 @@ def latin(*methods):
     )
 
 
+@pytest.mark.slow
 def test_slow_estimators_and_rounds_count(seconds):
     assert seconds(latin("transport"), workers=1000) > 1.5 * seconds(latin("correlation"), workers=1000)
     few, many = (

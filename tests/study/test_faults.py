@@ -59,7 +59,7 @@ def test_a_kill_at_a_random_moment_loses_and_repeats_nothing(slow_study, run, tm
     kill_once(tmp_path, run(slow_study, "undisturbed.zarr"), seed)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_failure_at_every_write_of_a_growing_study_loses_nothing(run, tmp_path, monkeypatch):
     """Kills rarely land between two writes, so this stops a launch at seeded ones."""
     expected = run(grid(design__samples=32), "undisturbed.zarr")
@@ -103,7 +103,7 @@ def test_ctrl_c_exits_130_and_leaves_nothing_running(slow_study, tmp_path):
     assert "incomplete" in command("status", "study.zarr", cwd=tmp_path).stdout
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_run_that_crashes_its_worker_fails_alone(slow_study, run, tmp_path):
     runs = run(slow_study, "undisturbed.zarr").runs
     fatal = runs["a"][10]

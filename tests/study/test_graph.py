@@ -139,7 +139,7 @@ def test_fields_that_are_not_kept_are_never_written(run, written, tmp_path):
     assert stored[1:].isnull().all()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("kept", [6, *(pytest.param(kept, marks=pytest.mark.long) for kept in ("all", "none"))])
 @pytest.mark.parametrize("design", [LATIN, {"type": "sobol", "samples": 32}], ids=["all pairs", "sobol"])
 def test_little_memory_changes_no_result(run, request, design, kept):
@@ -226,7 +226,7 @@ def test_of_too_many_factors_the_leading_ones_are_mapped(run, client, monkeypatc
         np.testing.assert_allclose(found["spread"], spread, rtol=1e-10, atol=1e-15)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_all_pairs_are_stored_once_in_any_order(run, little_memory):
     found = run(grid(design=LATIN)).distances.query("metric == 'l1' and time == 4")
     pd.testing.assert_frame_equal(

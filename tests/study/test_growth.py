@@ -30,7 +30,7 @@ def test_a_study_without_its_fields_grows(run):
     assert_same_result(run(spec), run(spec, "fresh.zarr"))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_one_worker_and_two_give_the_same_result(run, tmp_path):
     spec = grid(design__samples=64)
     assert_same_result(sensi.Study.from_dict(spec).run(tmp_path / "two.zarr", workers=2), run(spec))
@@ -40,7 +40,7 @@ def widest(result):
     return (result.indices["high"] - result.indices["low"]).max()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_tolerance_doubles_until_it_is_met_or_capped(run, client):
     def spec(**design):
         study = on_a_line(lambda x: x["a"] + 2 * x["b"], {"a": UNIT, "b": UNIT})
@@ -78,6 +78,7 @@ def test_analyze_adds_methods_and_metrics_without_simulating(run, client):
     pd.testing.assert_frame_equal(run(grid()).indices, indices)
 
 
+@pytest.mark.slow
 def test_analyze_refuses_a_method_that_the_design_cannot_feed(run):
     stored = run(grid())
     with pytest.raises(sensi.InputError, match="fast"):

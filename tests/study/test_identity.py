@@ -180,6 +180,7 @@ def test_an_older_store_that_took_ids_for_numbers_says_so(run, tmp_path, monkeyp
     assert "“road” stands for ids" in failed_checks(result)["Design"]
 
 
+@pytest.mark.slow
 def test_a_file_that_the_model_never_imports_may_change(run, tmp_path):
     model = "def run(x, n, t):\n    import json\n    return [[1, 1]]\nif __name__ == '__main__':\n    import plots"
     write(tmp_path, {"model.py": model, "plots.py": LEVEL})

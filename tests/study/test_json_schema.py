@@ -94,6 +94,7 @@ def test_a_value_of_the_wrong_kind_is_refused_as_sensi_refuses_it(change):
         sensi.Study.from_dict(grid(**change))
 
 
+@pytest.mark.slow
 def test_init_writes_it_beside_the_spec_and_keeps_another_file_of_its_name(cli, tmp_path):
     cli("init", ROOT / "studies/corridor/detectors.csv", "--out", "a/study.yaml")
     name = (tmp_path / "a/study.yaml").read_text().splitlines()[0].removeprefix("# yaml-language-server: $schema=")

@@ -42,6 +42,7 @@ def test_a_factor_per_road_takes_each_id_as_it_is(run):
     assert empty_roads(result)[2:] == [[road] for road in ids]
 
 
+@pytest.mark.slow
 def test_a_selector_may_name_a_road_that_starts_with_a_dollar(run):
     spec = forking("$5", "other") | {"design": None}
     assert empty_roads(run(spec | {"model": {"type": "lwr", "closures": [{"roads": ["$5"]}]}})) == [["$5"]]
@@ -49,6 +50,7 @@ def test_a_selector_may_name_a_road_that_starts_with_a_dollar(run):
         run(spec | {"model": {"type": "lwr", "closures": [{"roads": ["$6"]}]}})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "given"),
     [

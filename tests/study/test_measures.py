@@ -132,7 +132,7 @@ def test_measures_come_change_and_go_and_never_give_old_values(run, client):
         run(grid(warm_up=1))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_traffic_is_kept_and_dropped_with_the_fields(run, tmp_path):
     whole = run(grid(), "whole.zarr").traffic
     assert dict(whole.sizes) == {"run": 65, "time": 2, "road": 24}
@@ -152,6 +152,7 @@ def test_traffic_is_kept_and_dropped_with_the_fields(run, tmp_path):
     assert run(grid(), "whole.zarr").traffic.equals(run(grid()).traffic)
 
 
+@pytest.mark.slow
 def test_a_store_of_the_first_release_gains_traffic_with_its_first_measure(run, tmp_path):
     shutil.copytree(ROOT / "tests/stores/format-1.zarr", tmp_path / "study.zarr")
     old = sensi.open_result(tmp_path / "study.zarr")

@@ -169,6 +169,7 @@ def test_a_row_that_ends_in_a_delimiter_is_a_density(run):
     assert run(study("density-trailing-comma")).fields.values.ravel().tolist() == [0.1, 0.2, 0.1, 0, 0, 0, 0, 0.3]
 
 
+@pytest.mark.slow
 def test_an_id_in_a_spec_is_taken_as_it_is_written():
     def closed(study, **values):
         density = nominal(study, **values)[1]
@@ -283,6 +284,7 @@ def test_another_start_is_another_study_only_where_a_table_is_by_the_clock(run):
     assert run(study("flow-per-15-min", start="07:30")).record["spec"]["start"] == "07:30"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "network", "model", "cause"),
     [

@@ -18,12 +18,14 @@ def spec(tmp_path, table):
     }
 
 
+@pytest.mark.slow
 def test_runs_are_ranked_by_their_distance_to_observed_cells(run, tmp_path):
     result = run(spec(tmp_path, "road,cell,time,density\nin,1,2,0\nin,2,2,0\nout,1,2,0\nout,2,2,1\n"))
     assert result.fit[["at", "distance"]].to_numpy().tolist() == [[3, 0], [2, 1], [1, 2], [0, 3]]
     assert result.distances["run_a"].min() == 0
 
 
+@pytest.mark.slow
 def test_an_observation_by_road_is_compared_with_road_means(run, tmp_path):
     result = run(spec(tmp_path, "Road;Time (s);Density (veh/km)\nin;1;0\nout;1;500,0\n"))
     assert result.fit.set_index("at")["distance"].to_dict() == {2: 0, 3: 0, 0: 2, 1: 2}

@@ -65,12 +65,13 @@ def test_failed_rows_are_dropped_only_when_asked_and_are_counted(run, tmp_path, 
     assert result.indices["value"].notna().all()
 
 
+@pytest.mark.slow
 def test_a_failed_nominal_run_cannot_be_dropped(run):
     with pytest.raises(sensi.StudyError, match="nominal run"):
         run(on_a_line(lambda x: 0.001 / (x["a"] - 0.5), {"a": UNIT}, analysis={"drop_failed": True}))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_hang_or_a_crash_costs_one_run(run, tmp_path):
     def model(x, network, times):
         time.sleep(60 * (x["a"] == 0.1))
@@ -109,6 +110,7 @@ def test_changed_code_is_another_study_unless_it_mends_failed_runs(run):
         run(scaled(2))
 
 
+@pytest.mark.slow
 def test_scalar_outputs_of_a_function_are_stored(run):
     def model(x, network, times):
         return {"density": np.ones((2, 30)), "cost": x["a"] * times}
@@ -191,7 +193,7 @@ def test_fields_from_elsewhere(run, tmp_path, client):
     assert "pawn" in sensi.analyze(result.path, ["pawn"], client=client, progress=False).record["methods"]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_submitted_study_can_be_polled_cancelled_and_resumed(run, client, tmp_path):
     gate = tmp_path / "gate"
 
@@ -219,6 +221,7 @@ def test_a_submitted_study_can_be_polled_cancelled_and_resumed(run, client, tmp_
     assert_same_result(resumed, run(study, "fresh.zarr"))
 
 
+@pytest.mark.slow
 def test_a_commands_files_go_once_they_are_read_unless_the_run_failed(run, tmp_path):
     script = 'echo "$0,1" > density.csv; [ "$0" != 2 ] || echo mine > notes.txt'
     model = {"type": "command", "command": ["sh", "-c", script, "$level"]}

@@ -21,6 +21,7 @@ def test_the_detour_is_taken_and_every_trip_has_a_way(run):
     assert not any("no destinations" in note for note in result.notes)
 
 
+@pytest.mark.slow
 def test_closures_are_ranked_by_what_they_cost(run):
     model = {
         "type": "lwr",
@@ -34,6 +35,7 @@ def test_closures_are_ranked_by_what_they_cost(run):
     assert result.ranking()["factor"].tolist() == ["closed[short]", "closed[long]"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "said"),
     [
@@ -68,6 +70,7 @@ def test_a_pair_with_no_way_is_named_before_any_run():
     )
 
 
+@pytest.mark.slow
 def test_a_closure_study_with_no_trips_says_what_it_cant_know(run):
     model = {"type": "lwr", "closures": [{"active": "$closed"}]}
     spec = {

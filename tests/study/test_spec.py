@@ -149,6 +149,7 @@ def test_a_factor_per_junction_equals_the_rules_written_out(run):
         sensi.Study.from_dict(short)
 
 
+@pytest.mark.slow
 def test_a_spec_without_factors_is_one_run(run):
     spec = grid(factors={}, design=None, model={"type": "lwr", "initial": [{"density": 0.3}]})
     result = run(spec)

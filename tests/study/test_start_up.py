@@ -27,7 +27,7 @@ def packages_imported_by(folder, *arguments):
     return {line.rpartition("|")[2].strip() for line in errors.splitlines()}
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_check_and_a_finished_study_import_no_cluster_and_no_kernel(cli, tmp_path):
     assert cli("run", "small.yaml")[0] == 0
     for command, more in [("check", {"zarr"}), ("run", set())]:
@@ -46,7 +46,7 @@ def test_what_is_wanted_after_a_study_is_imported_during_it_and_cannot_spoil_it(
     assert sys.modules.pop("wanted_later").STATE == "incomplete"
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["bypass", "calibration"])
 def test_a_finished_study_needs_no_cluster_and_stays_as_it_is(run, tmp_path, name):
     smaller = {"design.samples": 16} | ({"design.rounds": 2} if "calibration" in name else {})
@@ -70,7 +70,7 @@ def test_whatever_is_left_to_do_asks_for_a_cluster(run, tmp_path, monkeypatch, c
     assert_same_result(run(spec), run(spec, "undisturbed.zarr"))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_report_is_written_again_only_if_it_is_out_of_date(cli, tmp_path, monkeypatch):
     report, drawn = tmp_path / "small.html", []
     monkeypatch.setattr("sensi.report.page._asset", lambda name: drawn.append(name) or "<p>{{ record.methods }}")
@@ -94,7 +94,7 @@ def test_a_report_is_written_again_only_if_it_is_out_of_date(cli, tmp_path, monk
     assert is_drawn()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_workers_come_back_after_their_forker_is_killed(slow_study, run, tmp_path):
     with launched(tmp_path) as process:
         wait_until(lambda: len(calls(tmp_path)) > 10)
@@ -167,7 +167,7 @@ def run(x, network, times):
 """
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_compiling_is_shown_and_forked_workers_draw_their_own_numbers(tmp_path):
     (tmp_path / "model.py").write_text(COMPILING)
     spec = grid(model={"type": "python", "function": "model:run"}, factors={"a": UNIT})

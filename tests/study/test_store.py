@@ -47,6 +47,7 @@ def test_every_stored_distance_is_that_of_the_stored_fields(original):
         np.testing.assert_allclose(rows["distance"], expected / mass, rtol=1e-9, atol=1e-15)
 
 
+@pytest.mark.slow
 def test_distances_are_divided_by_the_nominal_runs_peak(run):
     def model(x, network, times):
         return [mass * packet(network, 30 + 10 * x["a"]) for mass in (1, 4, 2)]
@@ -213,6 +214,7 @@ def test_fewer_fields_can_be_kept_without_changing_the_indices(run, original, tm
     assert_same_result(run(grid()), original)
 
 
+@pytest.mark.slow
 def test_a_disagreement_with_highs_fails_the_study_for_good(run, monkeypatch):
     from sensi.transport.distance import Transport
 

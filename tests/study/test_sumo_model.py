@@ -103,6 +103,7 @@ def test_outputs_are_those_of_sumos_trips(tmp_path, routes, step):
     assert step == 1 or found["queue"][-1] > 10
 
 
+@pytest.mark.slow
 def test_flows_and_speeds_are_those_of_detectors(tmp_path):
     ends = {"a": ("a_0", 300), "m": ("e_0", 100), "side": ("side_0", 200), "b": ("b_0", 300)}
     loops = "".join(
@@ -124,6 +125,7 @@ def test_flows_and_speeds_are_those_of_detectors(tmp_path):
     np.testing.assert_array_equal(found["traffic"][0, SPEED], model.network.roads["free_speed"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_moving", [False, True])
 def test_a_queue_is_about_as_long_as_the_slow_vehicles_reach(tmp_path, is_moving):
     crawl = '<variableSpeedSign id="v" lanes="c_0"><step time="0" speed="2"/></variableSpeedSign>' * is_moving
@@ -246,6 +248,7 @@ def test_dropped_vehicles_are_told_from_those_that_a_scale_leaves_out(tmp_path):
     assert symptom(one_run(spec_of(write_scenario(tmp_path, MAIN, calibrator)))[1], "dropped") == 0
 
 
+@pytest.mark.slow
 def test_vehicles_that_run_or_wait_on_no_road_are_counted_and_can_be_left_out(tmp_path):
     config = write_scenario(tmp_path, TRAINS)
     found = one_run(spec_of(config, [60]))[1]
@@ -291,6 +294,7 @@ def test_nothing_is_written_beside_the_scenario_or_left_behind(tmp_path, monkeyp
     assert found["traffic"][0, SPEED, model.network.road_places["a"]] < 6  # the included files were read
 
 
+@pytest.mark.slow
 def test_workers_need_not_see_the_files_but_must_have_the_same_sumo(tmp_path, monkeypatch):
     model, found = one_run(spec_of(write_scenario(tmp_path / "town")))
     shutil.rmtree(tmp_path / "town")
@@ -300,6 +304,7 @@ def test_workers_need_not_see_the_files_but_must_have_the_same_sumo(tmp_path, mo
     assert "this worker has SUMO 9.0.0" in model.simulate({0: {SEED: 7}}, "").failures[0]
 
 
+@pytest.mark.slow
 def test_the_identity_follows_every_file_and_sumos_version(tmp_path, monkeypatch):
     def identity(folder, speed=5, routes=FLOWS, **model):
         config = write_scenario(tmp_path / folder, routes, '<variableSpeedSign id="v" lanes="a_0" file="v.xml"/>')
@@ -317,6 +322,7 @@ def failure_of(spec):
     return prepare(spec, Path()).model.simulate({0: {SEED: 1}}, "").failures[0]
 
 
+@pytest.mark.slow
 def test_a_failed_run_says_what_sumo_said(tmp_path):
     config = write_scenario(tmp_path, additional='<inductionLoop id="d" lane="gone_0" pos="1" file="d.xml"/>')
     assert "SUMO exited with status 1. Error: The lane with the id 'gone_0' is not known" in failure_of(spec_of(config))
@@ -388,6 +394,7 @@ def test_mistakes_are_refused_before_any_run(tmp_path, model, law, message):
         sensi.Study.from_dict(spec_of(config, model=model, **keys))
 
 
+@pytest.mark.slow
 def test_what_cannot_run_is_refused(tmp_path, monkeypatch):
     for option, message in {"mesosim": "sets mesosim", "load-state": "saved state", "speeed": "no option"}.items():
         with pytest.raises(sensi.InputError, match=message):
@@ -442,7 +449,7 @@ def test_teleports_and_vehicles_never_inserted_fail_their_checks(run, tmp_path):
     assert "on road a." in text
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(("method", "withholds"), [("sobol:delay", FIXING), ("wasserstein", EVERY_VERDICT)])
 def test_waiting_vehicles_spoil_only_a_ranking_that_doesnt_count_them(run, tmp_path, method, withholds):
     keys = {"factors": {"load": {"type": "uniform", "low": 1, "high": 2}}, "analysis": {"methods": [method]}}

@@ -46,7 +46,7 @@ def network():
     return anaheim()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_in_light_traffic_a_closure_costs_its_detours(network):
     roads = busiest(network, network.trips, 25)
     base, costs = closure_costs(network, roads, 0.05)

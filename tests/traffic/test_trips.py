@@ -317,7 +317,7 @@ def test_ids_and_clock_times_in_a_spec():
     assert hourly(rules, {"to": 1.1}, (0, 3600)) == {("zone 1.10", "zone 1.1"): 180}
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_factor_for_each_of_chicagos_origins_is_quick():
     network = sensi.read_network(shared("networks/tntp/Chicago-Sketch/ChicagoSketch_net.tntp"))
     begun = time.process_time()
